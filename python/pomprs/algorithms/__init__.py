@@ -1,0 +1,1 @@
+"""Single runs of a method on a model."""

@@ -1,0 +1,82 @@
+"""What all results share."""
+
+from __future__ import annotations
+
+import dataclasses
+import html
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+import polars as pl
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class FrozenDict(dict[str, Any]):
+    """A dict that refuses changes. `dict(it)` and `it | changes` give ordinary ones."""
+
+    def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
+        raise TypeError("A result cannot be changed. Work on a copy, made with dict(...).")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[type[FrozenDict], tuple[dict[str, Any]]]:
+        return FrozenDict, (dict(self),)
+
+
+def _frozen(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    elif type(value) is dict:
+        return FrozenDict({key: _frozen(item) for key, item in value.items()})
+    return value
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(ABC):
+    """An immutable result. Its fields are plain data, so that it can be pickled and saved.
+
+    Attributes
+    ----------
+    settings : dict
+        The options of the call, with every default and automatic choice filled in.
+    seed : int or None
+        Given as `seed=`, it repeats the run. None if nothing was drawn.
+    """
+
+    settings: Mapping[str, Any]
+    seed: int | None
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            object.__setattr__(self, field.name, _frozen(getattr(self, field.name)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({name: _frozen(value) for name, value in state.items()})
+
+    @abstractmethod
+    def to_polars(self) -> pl.DataFrame:
+        """The main table."""
+
+    @abstractmethod
+    def plot(self) -> Figure:
+        """Draw the result, and return the figure."""
+
+    @abstractmethod
+    def _headline(self) -> Mapping[str, object]:
+        """The few figures that `repr` shows."""
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}"
+            for name, value in self._headline().items()
+        )
+        return f"<{type(self).__name__} {', '.join(shown)}>"
+
+    def _repr_html_(self) -> str:
+        return f"<p><code>{html.escape(repr(self))}</code></p>{self.to_polars()._repr_html_()}"

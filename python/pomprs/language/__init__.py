@@ -1,0 +1,1 @@
+"""From what users write (NumPy functions, distributions, C snippets) to programs."""

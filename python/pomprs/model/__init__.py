@@ -1,0 +1,1 @@
+"""Models: their components, data, covariates and parameters."""

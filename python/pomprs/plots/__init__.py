@@ -1,0 +1,1 @@
+"""Figures of models and results. Nothing else imports matplotlib."""

@@ -1,0 +1,1 @@
+"""Analyses made of many runs: searches, profiles, fits and chains."""

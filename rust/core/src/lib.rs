@@ -1,0 +1,23 @@
+//! Simulation and inference for partially observed Markov processes, on blocks of particles.
+
+#![forbid(unsafe_code)]
+
+pub mod block;
+pub mod simd;
+
+pub mod density;
+pub mod function;
+pub mod math;
+pub mod random;
+
+pub mod hmm;
+
+pub mod kalman;
+
+pub mod summary;
+
+pub mod mif2;
+
+pub mod sequential;
+
+pub mod chain;

@@ -1,0 +1,1 @@
+//! The mif2 module.

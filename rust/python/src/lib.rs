@@ -1,0 +1,22 @@
+//! `pomprs._core`: conversion, GIL release, signals and errors. The mathematics is in `pomprs-core`.
+
+mod chain;
+mod hmm;
+mod kalman;
+mod kernels;
+mod mif2;
+mod sequential;
+mod summary;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _core(module: &Bound<PyModule>) -> PyResult<()> {
+    chain::register(module)?;
+    hmm::register(module)?;
+    kalman::register(module)?;
+    kernels::register(module)?;
+    mif2::register(module)?;
+    sequential::register(module)?;
+    summary::register(module)
+}
