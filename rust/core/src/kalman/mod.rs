@@ -1,1 +1,3 @@
-//! The kalman module.
+//! Gaussian filters: the exact one for linear models, and the ensemble filters.
+
+pub mod linalg;
