@@ -1,1 +1,3 @@
-__all__: list[str] = []
+from pomprs import datasets
+
+__all__ = ["datasets"]
