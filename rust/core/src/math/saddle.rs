@@ -1,0 +1,63 @@
+//! The pieces of Loader's (2000) saddle-point form of densities, in which no large terms cancel.
+
+use super::coefficients::LOG;
+use super::{fma, ln_ratio, poly, select};
+use crate::vectorized;
+
+/// x ln(x / mean) - gap, where the caller gives gap = x - mean to full relative precision.
+#[inline(always)]
+pub fn deviance_inline(x: f64, mean: f64, gap: f64) -> f64 {
+    let s = 0.5 * gap / (0.5 * x + 0.5 * mean);
+    let near = s * fma(x * (s * s), poly(s * s, &LOG), gap);
+    select(x == 0.0, mean, select(s.abs() < 0.17, near, fma(x, ln_ratio(x, mean), -gap)))
+}
+
+/// [`deviance_inline`] for use outside vector loops.
+#[inline(never)]
+pub fn deviance(x: f64, mean: f64, gap: f64) -> f64 {
+    vectorized!(deviance_inline(x, mean, gap))
+}
+
+/// [`super::factorial_rest`] for use outside vector loops.
+#[inline(never)]
+pub fn factorial_rest(x: f64) -> f64 {
+    vectorized!(super::factorial_rest(x))
+}
+
+/// ln Gamma(x) - x ln x + x, for finite x > 0.
+pub fn gamma_rest(x: f64) -> f64 {
+    factorial_rest(x) - libm::log(x)
+}
+
+/// ln B(a, b) - a ln(a / (a + b)) - b ln(b / (a + b)).
+pub fn beta_rest(a: f64, b: f64) -> f64 {
+    gamma_rest(a) + gamma_rest(b) - gamma_rest(a + b)
+}
+
+/// a - (a + b) x, to full precision.
+pub fn beta_gap(a: f64, b: f64, x: f64) -> f64 {
+    let total = a + b;
+    let lost = a.min(b) - (total - a.max(b));
+    fma(-total, x, a) - lost * x
+}
+
+/// The deviance of `a` and `b` from the shares x and y = 1 - x of their sum.
+pub fn beta_deviance(a: f64, b: f64, x: f64, y: f64, gap: f64) -> f64 {
+    let cell = |count: f64, share: f64, gap: f64| match (a + b) * share {
+        mean if mean < f64::MIN_POSITIVE => count * (libm::log(count / (a + b)) - libm::log(share)) - gap,
+        mean => deviance(count, mean, gap),
+    };
+    cell(a, x, gap) + cell(b, y, -gap)
+}
+
+/// The deviance of a 2 x 2 table from independence; its first cell is `gap` above expectation.
+pub fn table_deviance([[a, b], [c, d]]: [[f64; 2]; 2], gap: f64) -> f64 {
+    let total = (a + b) + (c + d);
+    let cell = |count: f64, row: f64, column: f64, gap: f64| {
+        deviance(count, (row.min(column) * (row.max(column) / total)).max(f64::MIN_POSITIVE), gap)
+    };
+    cell(a, a + b, a + c, gap)
+        + cell(b, a + b, b + d, -gap)
+        + cell(c, c + d, a + c, -gap)
+        + cell(d, c + d, b + d, gap)
+}
