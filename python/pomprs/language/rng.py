@@ -1,0 +1,391 @@
+"""The `rng` that a component receives: NumPy's `Generator`, with one draw for each particle."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pomprs import _core
+from pomprs.errors import suggest
+from pomprs.language import laws
+from pomprs.language.advice import CALLBACK
+from pomprs.language.context import refusal
+from pomprs.language.domains import (
+    COUNT,
+    FINITE,
+    INTEGER,
+    NONNEGATIVE,
+    NUMBER,
+    POSITIVE,
+    POSITIVE_OR_INFINITE,
+    PROBABILITY,
+    PROBABILITY_ABOVE_0,
+    PROBABILITY_BELOW_1,
+    Check,
+    IllegalArgument,
+    guarded,
+    raise_unless,
+)
+from pomprs.language.laws import Draw, affine
+from pomprs.language.program import Graph
+from pomprs.language.sampling import (
+    Argument,
+    Sampler,
+    Size,
+    as_shape,
+    batch_shape,
+    by_component,
+    vector_argument,
+)
+from pomprs.language.traced import Shape, Traced, credit, emit, lift
+from pomprs.language.values import Value, as_value, components, flattened, special
+
+__all__ = ["ArrayRng", "IllegalArgument", "Rng", "TracedRng"]
+
+
+class Rng(Sampler):
+    """Random draws, with the names and parameters of `numpy.random.Generator`.
+
+    Each particle gets its own draw, even if the arguments are scalars. Counts are whole floats.
+    """
+
+    def eulermultinom(self, size: Value, rates: Value, dt: Value) -> Value:
+        """How many of `size` leave by each route within `dt`. The result unpacks to one count per rate."""
+        return self.draw_exits("rng.eulermultinom", size, self._routes(rates), dt, None, axis=0)
+
+    def gammawn(self, sigma: Value, dt: Value, size: Size = None) -> Value:
+        """An increment of gamma white noise, with mean `dt` and variance `sigma**2 * dt`."""
+        return self.draw(
+            "rng.gammawn",
+            laws.gamma_white_noise,
+            size,
+            ("sigma", sigma, NONNEGATIVE),
+            ("dt", dt, NONNEGATIVE),
+        )
+
+    def random(self, size: Size = None) -> Value:
+        return self.draw("rng.random", lambda draw: draw("uniform"), size)
+
+    def uniform(self, low: Value = 0.0, high: Value = 1.0, size: Size = None) -> Value:
+        return self.draw("rng.uniform", laws.uniform, size, ("low", low, FINITE), ("high", high, FINITE))
+
+    def standard_normal(self, size: Size = None) -> Value:
+        return self.normal(size=size)
+
+    def normal(self, loc: Value = 0.0, scale: Value = 1.0, size: Size = None) -> Value:
+        return self.draw(
+            "rng.normal",
+            laws.normal,
+            size,
+            ("loc (the mean)", loc, NUMBER),
+            ("scale (the sd)", scale, NONNEGATIVE),
+        )
+
+    def lognormal(self, mean: Value = 0.0, sigma: Value = 1.0, size: Size = None) -> Value:
+        return self.draw(
+            "rng.lognormal", laws.lognormal, size, ("mean", mean, NUMBER), ("sigma", sigma, NONNEGATIVE)
+        )
+
+    def standard_exponential(self, size: Size = None) -> Value:
+        return self.exponential(size=size)
+
+    def exponential(self, scale: Value = 1.0, size: Size = None) -> Value:
+        return self.draw("rng.exponential", laws.exponential, size, ("scale (the mean)", scale, NONNEGATIVE))
+
+    def standard_gamma(self, shape: Value, size: Size = None) -> Value:
+        return self.gamma(shape, size=size)
+
+    def gamma(self, shape: Value, scale: Value = 1.0, size: Size = None) -> Value:
+        return self.draw(
+            "rng.gamma", laws.gamma, size, ("shape", shape, NONNEGATIVE), ("scale", scale, NONNEGATIVE)
+        )
+
+    def beta(self, a: Value, b: Value, size: Size = None) -> Value:
+        return self.draw("rng.beta", laws.beta, size, ("a", a, POSITIVE), ("b", b, POSITIVE))
+
+    def chisquare(self, df: Value, size: Size = None) -> Value:
+        return self.draw(
+            "rng.chisquare", lambda draw, df: 2 * draw("gamma", df / 2), size, ("df", df, POSITIVE)
+        )
+
+    def noncentral_chisquare(self, df: Value, nonc: Value, size: Size = None) -> Value:
+        arguments = ("df", df, POSITIVE), ("nonc", nonc, NONNEGATIVE)
+        return self.draw("rng.noncentral_chisquare", laws.noncentral_chisquare, size, *arguments)
+
+    def f(self, dfnum: Value, dfden: Value, size: Size = None) -> Value:
+        arguments = ("dfnum", dfnum, POSITIVE), ("dfden", dfden, POSITIVE), ("nonc", 0.0, None)
+        return self.draw("rng.f", laws.noncentral_f, size, *arguments)
+
+    def noncentral_f(self, dfnum: Value, dfden: Value, nonc: Value, size: Size = None) -> Value:
+        arguments = ("dfnum", dfnum, POSITIVE), ("dfden", dfden, POSITIVE), ("nonc", nonc, NONNEGATIVE)
+        return self.draw("rng.noncentral_f", laws.noncentral_f, size, *arguments)
+
+    def standard_t(self, df: Value, size: Size = None) -> Value:
+        arguments = ("df", df, POSITIVE_OR_INFINITE), ("loc", 0.0, None), ("scale", 1.0, None)
+        return self.draw("rng.standard_t", laws.student_t, size, *arguments)
+
+    def standard_cauchy(self, size: Size = None) -> Value:
+        return self.draw("rng.standard_cauchy", lambda draw: draw("normal") / draw("normal"), size)
+
+    def _shifted(self, name: str, standard: Any, loc: Value, scale: Value, size: Size) -> Value:
+        def law(draw: Draw, loc: Value, scale: Value) -> Value:
+            return affine(loc, scale, standard(draw))
+
+        return self.draw(name, law, size, ("loc", loc, NUMBER), ("scale", scale, NONNEGATIVE))
+
+    def laplace(self, loc: Value = 0.0, scale: Value = 1.0, size: Size = None) -> Value:
+        return self._shifted(
+            "rng.laplace", lambda draw: draw("exponential") - draw("exponential"), loc, scale, size
+        )
+
+    def logistic(self, loc: Value = 0.0, scale: Value = 1.0, size: Size = None) -> Value:
+        return self._shifted("rng.logistic", lambda draw: special("logit", draw("uniform")), loc, scale, size)
+
+    def gumbel(self, loc: Value = 0.0, scale: Value = 1.0, size: Size = None) -> Value:
+        return self._shifted("rng.gumbel", lambda draw: -np.log(draw("exponential")), loc, scale, size)
+
+    def rayleigh(self, scale: Value = 1.0, size: Size = None) -> Value:
+        return self._shifted("rng.rayleigh", lambda draw: np.sqrt(2 * draw("exponential")), 0.0, scale, size)
+
+    def weibull(self, a: Value, size: Size = None) -> Value:
+        return self.draw(
+            "rng.weibull", lambda draw, a: draw("exponential") ** (1 / a), size, ("a", a, POSITIVE)
+        )
+
+    def pareto(self, a: Value, size: Size = None) -> Value:
+        return self.draw(
+            "rng.pareto", lambda draw, a: np.expm1(draw("exponential") / a), size, ("a", a, POSITIVE)
+        )
+
+    def power(self, a: Value, size: Size = None) -> Value:
+        return self.draw(
+            "rng.power", lambda draw, a: np.exp(-draw("exponential") / a), size, ("a", a, POSITIVE)
+        )
+
+    def triangular(self, left: Value, mode: Value, right: Value, size: Size = None) -> Value:
+        arguments = ("left", left, FINITE), ("mode", mode, FINITE), ("right", right, FINITE)
+        return self.draw("rng.triangular", laws.triangular, size, *arguments)
+
+    def wald(self, mean: Value, scale: Value, size: Size = None) -> Value:
+        return self.draw("rng.wald", laws.wald, size, ("mean", mean, POSITIVE), ("scale", scale, POSITIVE))
+
+    def poisson(self, lam: Value = 1.0, size: Size = None) -> Value:
+        return self.draw("rng.poisson", laws.poisson, size, ("lam (the mean)", lam, NONNEGATIVE))
+
+    def binomial(self, n: Value, p: Value, size: Size = None) -> Value:
+        return self.draw(
+            "rng.binomial",
+            laws.binomial,
+            size,
+            ("n (the size)", n, COUNT),
+            ("p (the probability)", p, PROBABILITY),
+        )
+
+    def negative_binomial(self, n: Value, p: Value, size: Size = None) -> Value:
+        def law(draw: Draw, n: Value, p: Value) -> Value:
+            return draw("poisson", draw("gamma", n) * ((1 - p) / p))
+
+        arguments = ("n (the size)", n, POSITIVE), ("p (the probability)", p, PROBABILITY_ABOVE_0)
+        return self.draw("rng.negative_binomial", law, size, *arguments)
+
+    def geometric(self, p: Value, size: Size = None) -> Value:
+        return self.draw("rng.geometric", laws.geometric, size, ("p", p, PROBABILITY_ABOVE_0))
+
+    def logseries(self, p: Value, size: Size = None) -> Value:
+        return self.draw("rng.logseries", laws.logarithmic_series, size, ("p", p, PROBABILITY_BELOW_1))
+
+    def hypergeometric(self, ngood: Value, nbad: Value, nsample: Value, size: Size = None) -> Value:
+        arguments = ("ngood", ngood, COUNT), ("nbad", nbad, COUNT), ("nsample", nsample, COUNT)
+        return self.draw("rng.hypergeometric", laws.hypergeometric, size, *arguments)
+
+    def integers(
+        self, low: Value, high: Value = None, size: Size = None, dtype: Any = None, endpoint: bool = False
+    ) -> Value:
+        def law(draw: Draw, low: Value, high: Value) -> Value:
+            return laws.integers(draw, low, high + 1 if endpoint else high)
+
+        low, high = (0, low) if high is None else (low, high)
+        return self._as_index(
+            self.draw("rng.integers", law, size, ("low", low, INTEGER), ("high", high, INTEGER))
+        )
+
+    def multinomial(self, n: Value, pvals: Value, size: Size = None) -> Value:
+        name = "rng.multinomial"
+        parts = by_component("pvals", components(vector_argument(name, "pvals", pvals)), PROBABILITY)
+        return self.draw(name, laws.multinomial_with_remainder, size, ("n (the size)", n, COUNT), *parts)
+
+    def multivariate_hypergeometric(self, colors: Value, nsample: Value, size: Size = None) -> Value:
+        name = "rng.multivariate_hypergeometric"
+        parts = by_component("colors", components(vector_argument(name, "colors", colors)), COUNT)
+        return self.draw(name, laws.multivariate_hypergeometric, size, ("nsample", nsample, COUNT), *parts)
+
+    def dirichlet(self, alpha: Value, size: Size = None) -> Value:
+        parts = by_component(
+            "alpha", components(vector_argument("rng.dirichlet", "alpha", alpha)), NONNEGATIVE
+        )
+        return self.draw("rng.dirichlet", laws.dirichlet, size, *parts)
+
+    def multivariate_normal(
+        self, mean: Value, cov: Value, size: Size = None, *, method: str = "cholesky"
+    ) -> Value:
+        """Every `method` gives the same distribution, and `cov` may be singular."""
+        return self.draw_multivariate_normal("rng.multivariate_normal", mean, cov, size)
+
+    def choice(self, a: Value, size: Size = None, replace: bool = True, p: Value = None) -> Value:
+        """Items of the vector `a`, or whole numbers below the number `a`."""
+        items = self._value("a of rng.choice", a)
+        if not items.ndim and replace and p is None:
+            return self.integers(items, size=size)
+        count = items.shape[-1] if items.ndim else int(items)
+        weights = vector_argument("rng.choice", "p", np.ones(count) / count if p is None else p)
+        if weights.shape[-1] != count:
+            raise refusal(
+                f"rng.choice has {count} items, but p has shape {weights.shape}.", "Give one for each."
+            )
+        parts = by_component("p", components(weights), PROBABILITY)
+        if replace:
+            places = self.draw("rng.choice", laws.indices, size, *parts)[..., 0]
+        else:
+            shape = self._element_shape(as_shape(size) or ())
+            places = self.draw(
+                "rng.choice", lambda *a: laws.indices(*a, count=math.prod(shape)), None, *parts
+            )
+            places = places.reshape(places.shape[:-1] + shape)
+        return self._items_at(items, places) if items.ndim else self._as_index(places)
+
+    def permutation(self, x: Value) -> Value:
+        items = self._value("x of rng.permutation", x)
+        count = items.shape[-1] if items.ndim else int(items)
+        places = self.draw(
+            "rng.permutation", lambda draw: laws.indices(draw, *[1 / count] * count, count=count), None
+        )
+        return self._items_at(items, places) if items.ndim else self._as_index(places)
+
+    def __getattr__(self, name: str) -> Any:
+        known = [method for method in vars(Rng) if not method.startswith("_")]
+        raise AttributeError(
+            f"rng has no draw called '{name}'.{suggest(name, known)} It has: {', '.join(sorted(known))}."
+        )
+
+    def _routes(self, rates: Value) -> list[Value]:
+        if isinstance(rates, list | tuple):
+            return list(rates)
+        rates = as_value("rates of rng.eulermultinom", rates)
+        return list(rates) if rates.ndim else [rates]
+
+    def _element_shape(self, size: Shape) -> Shape:
+        return size
+
+    def _as_index(self, places: Value) -> Value:
+        return places
+
+    @abstractmethod
+    def _items_at(self, items: Value, places: Value) -> Value: ...
+
+
+class TracedRng(Rng):
+    """Writes its draws into a program."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+
+    def _standard(self, law: str, operands: Sequence[Value], shape: Shape) -> Traced:
+        if operands:
+            return emit(f"draw_{law}", *(np.broadcast_to(lift(self._graph, x), shape) for x in operands))  # type: ignore[call-overload]
+        credit(self._graph)
+        ids = [self._graph.add(f"draw_{law}") for _ in range(math.prod(shape))]
+        return Traced(self._graph, np.reshape(ids, shape))
+
+    def _checked(self, value: Value, checks: Sequence[Check], shape: Shape) -> Value:
+        return guarded(lift(self._graph, value), checks)
+
+    def _value(self, label: str, given: object) -> Value:
+        return as_value(label, given)
+
+    def _items_at(self, items: Value, places: Value) -> Value:
+        if items.ndim > 1:
+            raise refusal(
+                "rng can choose only among the elements of a vector.",
+                f"Draw an index, and use that. {CALLBACK}",
+            )
+        return emit("pick", places, *items)
+
+
+class ArrayRng(Rng):
+    """Draws real arrays whose first axis is the particle; with `count=None`, arrays shaped as NumPy's.
+
+    An illegal argument raises `IllegalArgument` if `strict`, and otherwise gives NaN.
+    """
+
+    def __init__(self, count: int | None, key: tuple[int, int], strict: bool = True) -> None:
+        self._count, self._key, self._strict = count, key, strict
+        self._calls = 0
+
+    def _standard(self, law: str, operands: Sequence[Value], shape: Shape) -> Value:
+        self._calls += 1
+        digest = hashlib.blake2b(b"%d/%d/%d" % (*self._key, self._calls), digest_size=16).digest()
+        key = divmod(int.from_bytes(digest, "little"), 1 << 64)
+        if not math.prod(shape):
+            return np.empty(shape)
+        return _core.draw(law, flattened(operands, shape), math.prod(shape), key).reshape(shape)
+
+    def _checked(self, value: Value, checks: Sequence[Check], shape: Shape) -> Value:
+        if not self._strict:
+            return guarded(value, checks)
+        for check in checks:
+            if not np.all(check.ok):
+                raise_unless(check, shape, has_particles=self._count is not None)
+        return value
+
+    def _has_particles(self, shape: Shape) -> bool:
+        return shape[:1] == (self._count,)
+
+    def _element_shape(self, size: Shape) -> Shape:
+        return size[1:] if self._has_particles(size) and len(size) > 1 else size
+
+    def _aligned(self, name: str, arguments: list[Argument], size: Shape | None) -> tuple[Shape, list[Value]]:
+        if self._count is None:
+            return super()._aligned(name, arguments, size)
+        if size is None:
+            shape, values = super()._aligned(name, arguments, None)
+            return shape if self._has_particles(shape) else (self._count, *shape), values
+        if not self._has_particles(size):
+            size = (self._count, *size)
+        # An argument with a value for each particle keeps that axis first.
+        for k, argument in enumerate(arguments):
+            batch = batch_shape(argument)
+            if self._has_particles(batch) and len(batch) < len(size):
+                new_axes = tuple(range(1, 1 + len(size) - len(batch)))
+                arguments[k] = argument._replace(value=np.expand_dims(argument.value, new_axes))
+        return super()._aligned(name, arguments, size)
+
+    def _routes(self, rates: Value) -> list[Value]:
+        if isinstance(rates, np.ndarray) and rates.ndim > 1 and self._has_particles(rates.shape):
+            if rates.shape[1] == len(rates) > 1:
+                raise refusal(
+                    f"rng.eulermultinom cannot tell routes from particles in rates of shape {rates.shape}.",
+                    "Give the rates as a list, with one item for each route.",
+                )
+            if self._count != 1 or rates.shape[1] != 1:
+                rates = np.moveaxis(rates, 1, 0)
+        return super()._routes(rates)
+
+    def _as_index(self, places: Value) -> Value:
+        return places if np.isnan(places).any() else np.asarray(places).astype(np.int64)[()]
+
+    def _items_at(self, items: Value, places: Value) -> Value:
+        indices = np.nan_to_num(places).astype(np.intp)
+        if items.ndim == 1:
+            chosen = items[indices]
+        elif items.ndim == 2 and self._has_particles(items.shape):
+            chosen = np.take_along_axis(items, indices.reshape(len(items), -1), axis=1).reshape(indices.shape)
+        else:
+            raise refusal(
+                "rng can choose only among the elements of a vector.", "Draw an index, and use that."
+            )
+        return np.where(np.isnan(places), np.nan, chosen)[()]
