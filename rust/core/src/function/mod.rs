@@ -112,6 +112,7 @@ functions! {
         Trunc "trunc" vector!(|x| x.trunc()),
         Rint "rint" vector!(|x| x.round_ties_even()),
         RoundAway "round_away" vector!(|x| x.round()),
+        RoundF32 "round_f32" vector!(|x| f64::from(x as f32)),
 
         Exp "exp" vector!(|x| math::exp(x)),
         Exp2 "exp2" Cold(|[x]| libm::exp2(x)),
@@ -158,6 +159,7 @@ functions! {
         Gamma "gamma" Cold(|[x]| libm::tgamma(x)),
         Lgamma "lgamma" patched!(|x| math::ln_gamma(x), if x < 0.0 => select(x.is_finite(), libm::lgamma(x), x)),
         Digamma "digamma" Cold(|[x]| special::digamma(x)),
+        Trigamma "trigamma" Cold(|[x]| special::trigamma(x)),
         Betaln "betaln" Cold(|[a, b]| special::betaln(a, b)),
         Gammainc "gammainc" Cold(|[a, x]| gamma_tails(a, x).lower),
         Gammaincc "gammaincc" Cold(|[a, x]| gamma_tails(a, x).upper),

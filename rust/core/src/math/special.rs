@@ -47,6 +47,22 @@ pub fn digamma(mut x: f64) -> f64 {
     total + (log(x) - 0.5 / x - z * poly(z, &SERIES))
 }
 
+pub fn trigamma(mut x: f64) -> f64 {
+    const SERIES: [f64; 7] =
+        [1.0 / 6.0, -1.0 / 30.0, 1.0 / 42.0, -1.0 / 30.0, 5.0 / 66.0, -691.0 / 2730.0, 7.0 / 6.0];
+    if x < 0.0 {
+        let reflected = PI / libm::sin(PI * (x - x.round()));
+        return reflected * reflected - trigamma(1.0 - x);
+    }
+    let mut total = 0.0;
+    while x < 12.0 {
+        total += 1.0 / (x * x);
+        x += 1.0;
+    }
+    let z = 1.0 / (x * x);
+    total + (1.0 + 0.5 / x + z * poly(z, &SERIES)) / x
+}
+
 /// ln |B(a, b)|.
 pub fn betaln(a: f64, b: f64) -> f64 {
     let (small, large) = if a < b { (a, b) } else { (b, a) };
