@@ -1,3 +1,3 @@
-from pomprs import datasets
+from pomprs import datasets, examples
 
-__all__ = ["datasets"]
+__all__ = ["datasets", "examples"]

@@ -207,8 +207,8 @@ def twentycities(table: str = "measles") -> pl.DataFrame:
     """Weekly measles reports in twenty towns of England and Wales, 1944 to 1964, with their demography.
 
     Credit: He, Ionides and King (2010), *J. R. Soc. Interface* 7: 271-283; the records were supplied by
-    Bryan Grenfell. Licence: none of its own. The file is on the web site of the R package pomp (GPL-3), beside
-    a worked example under CC BY-NC 3.0. The estimates are from pypomp, under the MIT licence.
+    Bryan Grenfell. Licence: none of its own. The file is on the web site of the R package pomp (GPL-3),
+    beside a worked example under CC BY-NC 3.0. The estimates are from pypomp, under the MIT licence.
 
     Parameters
     ----------
