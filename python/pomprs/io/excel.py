@@ -1,0 +1,56 @@
+"""From a workbook to rows of cells."""
+
+from __future__ import annotations
+
+import unicodedata
+from decimal import Decimal
+from typing import Any
+
+from pomprs.errors import DataError, quoted
+from pomprs.io.cells import Row, is_value
+
+
+def excel_rows(content: bytes, sheet: str | int | None, notes: list[str]) -> list[Row]:
+    """The rows of `sheet`; by default, of the first that holds a table."""
+    try:
+        import fastexcel
+    except ImportError:
+        raise DataError(
+            "Excel files need an extra: pip install 'pomprs[excel]'. Or save the sheet as CSV."
+        ) from None
+    try:
+        book = fastexcel.read_excel(content)
+        names = book.sheet_names
+        if sheet is not None:
+            if sheet not in names and sheet not in range(len(names)):
+                raise DataError(
+                    f"it has no sheet {sheet!r}. Give sheet= one of {quoted(names)}, or a number."
+                )
+            return _rows(book, sheet)
+        sheets = {name: _rows(book, name) for name in names}
+    except fastexcel.FastExcelError as error:
+        reason = str(error).splitlines()[0]
+        raise DataError(f"it is not a workbook that can be read ({reason}). Save the sheet as CSV.") from None
+    tables = [name for name, rows in sheets.items() if sum(any(map(is_value, row.cells)) for row in rows) > 1]
+    if len(tables) > 1:
+        notes.append(f"the sheet '{tables[0]}' was read, of {quoted(tables)}. Choose one with sheet=.")
+    return sheets[tables[0]] if tables else max(sheets.values(), key=len)
+
+
+def _rows(book: Any, sheet: str | int) -> list[Row]:
+    # Read as text, numbers are rounded; read as truth values, only the cells that are numbers give one.
+    readings = [
+        book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype).to_polars().rows()
+        for dtype in ("string", "float", "boolean")
+    ]
+    return [Row(line, list(map(_cell, *row))) for line, row in enumerate(zip(*readings, strict=True), 1)]
+
+
+def _cell(text: str | None, number: float | None, truth: bool | None) -> str:
+    if number is None or truth is None or text in ("true", "false"):
+        return unicodedata.normalize("NFC", text or "").strip()
+    if number.is_integer():
+        return str(int(number))
+    # With no decimal mark, a true number says nothing of how to read those that were typed as text.
+    sign, digits, exponent = Decimal(repr(number)).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
