@@ -26,7 +26,7 @@ pub(super) fn expand(mean: f64, p: f64, w: f64) -> (f64, f64) {
     let constant = fma(skew * (1.0 / 6.0), w2, fma(p, 1.0 / 3.0, 1.0 / 3.0));
     let first = w * fma(fma(pq, -2.0 / 72.0, -1.0 / 72.0), w2, fma(pq, 14.0 / 72.0, -2.0 / 72.0));
     let second = skew * (2.0 + pq) * fma(fma(3.0 / 1620.0, w2, 7.0 / 1620.0), w2, -16.0 / 1620.0);
-    let offset = fma(fma(second, inverse_sd, fma(variance, w, first)), inverse_sd, constant);
+    let offset = fma(variance * inverse_sd, w, fma(fma(second, inverse_sd, first), inverse_sd, constant));
     let bound = fma(fma(w2 * w2, 0.0013, 0.02), w2, 0.02);
     let small = select(mean > SURE_MEAN, 0.0, inverse_sd);
     (offset, bound * small * (small * small))
