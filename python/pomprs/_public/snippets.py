@@ -1,1 +1,3 @@
-__all__: list[str] = []
+from pomprs.language.snippets import csnippet
+
+__all__ = ["csnippet"]
