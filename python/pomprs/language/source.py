@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pomprs.language.program import Program
 
@@ -22,6 +22,11 @@ class Scope:
     globals: str
     params_known: bool
     """False if the model has neither `params` nor `paramnames` yet."""
+    values: Mapping[str, float] = field(default_factory=dict)
+    """The parameters' values in the model, as far as known. A program must be right for other values too."""
+    paramnames: tuple[str, ...] | None = None
+    """As the user gave them. A snippet's own variable may take the name of a parameter that is not listed."""
+    accumvars: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

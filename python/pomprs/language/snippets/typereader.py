@@ -280,7 +280,9 @@ class TypeReader:
 
     def _designated(self, kind: Array | Struct, designator: Syntax, room: int) -> int:
         if isinstance(kind, Array):
-            position = self.whole_constant(designator, "An index in an initialiser")
+            # Only the later versions of pycparser wrap the index.
+            index = designator.expr if type(designator).__name__ == "ArrayDesignator" else designator
+            position = self.whole_constant(index, "An index in an initialiser")
         else:
             name = getattr(designator, "name", None)
             position = (
