@@ -122,7 +122,8 @@ pub fn hypergeometric_cdf(x: f64, good: f64, bad: f64, drawn: f64) -> f64 {
         let ([[a, b], [c, d]], gap) = (table, gap + 0.5);
         let [a, b, c, d] = [a + 0.5, b - 0.5, c - 0.5, d + 0.5];
         let skewness = (bad - good) / total * (1.0 - 2.0 * (drawn / total)) / sd;
-        let score = gap / sd * ((1.0 / a + 1.0 / b + 1.0 / c + 1.0 / d).sqrt() * sd).recip();
+        let log_odds_ratio = log1p(gap / b * (total / c));
+        let score = log_odds_ratio / (1.0 / a + 1.0 / b + 1.0 / c + 1.0 / d).sqrt();
         return saddle_point_tails(table_deviance([[a, b], [c, d]], gap), score, skewness).lower;
     }
     let mass = |x| exp(hypergeometric_logpmf(x, good, bad, drawn));

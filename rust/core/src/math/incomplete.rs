@@ -1,13 +1,15 @@
 //! The regularised incomplete gamma and beta functions.
 
 use super::saddle::{beta_deviance, beta_gap, beta_rest, deviance, gamma_rest};
-use super::special::ndtr;
+use super::special::{ln_rising, ndtr};
 use super::{HALF_LN_TAU, is_probability};
-use libm::exp;
+use libm::{exp, expm1, log, log1p};
 
 /// Series and continued fractions need about sqrt(shape) terms. Past this shape the error of the
 /// saddle-point formula, of order shape^(-3/2), is no more than their rounding error.
 const HUGE_SHAPE: f64 = 1e8;
+/// Below this shape nearly all the mass is next to 0, so the upper tail is not 1 less the lower.
+const TINY_SHAPE: f64 = 0.05;
 const MOST_TERMS: u32 = 200_000;
 
 /// The mass on each side of a point, so that whichever is small keeps its precision.
@@ -54,6 +56,20 @@ fn continued_fraction(first: f64, term: impl Fn(f64) -> (f64, f64)) -> f64 {
     value
 }
 
+/// For a lower tail of exp(`log_leading`) (1 + a sum(t(n) / (a + n))), where t(n) = t(n - 1) ratio(n).
+fn tiny_shape_tails(a: f64, log_leading: f64, ratio: impl Fn(f64) -> f64) -> Tails {
+    let (mut term, mut sum) = (1.0, 0.0);
+    for n in (1..200).map(f64::from) {
+        term *= ratio(n);
+        sum += term / (a + n);
+        if term.abs() < 1e-18 {
+            break;
+        }
+    }
+    let log_lower = (log_leading + log1p(a * sum)).min(0.0);
+    Tails { lower: exp(log_lower), upper: 0.0 - expm1(log_lower) }
+}
+
 /// SciPy's `gammainc` and `gammaincc`.
 pub fn gamma_tails(a: f64, x: f64) -> Tails {
     if !(a >= 0.0 && x >= 0.0) || (a == x && (a == 0.0 || a == f64::INFINITY)) {
@@ -72,13 +88,16 @@ pub fn gamma_tails(a: f64, x: f64) -> Tails {
         let fraction = continued_fraction(x - a + 1.0, |m| (m * (a - m), x - a + 1.0 + 2.0 * m));
         return Tails::from_upper(exp(log_factor) / fraction);
     }
+    if a < TINY_SHAPE {
+        return tiny_shape_tails(a, a * log(x) - ln_rising(1.0, a), |n| -x / n);
+    }
     let (mut term, mut sum, mut divisor) = (1.0, 1.0, a);
     while term > 1e-19 * sum {
         divisor += 1.0;
         term *= x / divisor;
         sum += term;
     }
-    Tails::from_lower((exp(log_factor - libm::log(a)) * sum).min(1.0))
+    Tails::from_lower((exp(log_factor - log(a)) * sum).min(1.0))
 }
 
 /// SciPy's `betainc` and `betaincc`.
@@ -106,16 +125,19 @@ pub fn beta_tails_inside(a: f64, b: f64, x: f64, y: f64, gap: f64) -> Tails {
     }
     let log_factor = -deviance - beta_rest(a, b);
     if gap + y - x > 0.0 {
-        Tails::from_lower(beta_fraction(a, b, x, y, gap, log_factor))
+        beta_tails_from_below(a, b, x, y, gap, log_factor)
     } else {
-        Tails::from_upper(beta_fraction(b, a, y, x, -gap, log_factor))
+        let mirrored = beta_tails_from_below(b, a, y, x, -gap, log_factor);
+        Tails { lower: mirrored.upper, upper: mirrored.lower }
     }
 }
 
-/// The lower tail, by the continued fraction of DiDonato and Morris (1992).
-fn beta_fraction(a: f64, b: f64, x: f64, y: f64, gap: f64, log_factor: f64) -> f64 {
-    if log_factor < -1600.0 {
-        return 0.0;
+/// For x below the bulk of the law, by the continued fraction of DiDonato and Morris (1992).
+fn beta_tails_from_below(a: f64, b: f64, x: f64, y: f64, gap: f64, log_factor: f64) -> Tails {
+    if a < TINY_SHAPE {
+        return tiny_shape_tails(a, a * log(x) + ln_rising(b, a) - ln_rising(1.0, a), |n| (n - b) * x / n);
+    } else if log_factor < -1600.0 {
+        return Tails::from_lower(0.0);
     }
     // The whole fraction is divided by a, which may be tiny.
     let fraction = continued_fraction((gap + 1.0) / (a + 1.0), |m| {
@@ -125,5 +147,5 @@ fn beta_fraction(a: f64, b: f64, x: f64, y: f64, gap: f64, log_factor: f64) -> f
         let numerator = rising / width * ((a + b + before) * x) * shared;
         (numerator, m + shared + (a + m) / (width + 2.0) * (gap + 1.0 + m * (1.0 + y)))
     });
-    (exp(log_factor - libm::log(a)) / fraction).min(1.0)
+    Tails::from_lower((exp(log_factor - log(a)) / fraction).min(1.0))
 }

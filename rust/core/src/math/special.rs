@@ -1,6 +1,6 @@
 //! The less used functions of NumPy and `scipy.special` that `libm` lacks.
 
-use super::saddle::beta_rest;
+use super::saddle::{beta_rest, gamma_rest};
 use super::{is_positive, poly, select};
 use crate::vectorized;
 use libm::{exp, lgamma, log, log1p};
@@ -63,6 +63,17 @@ pub fn trigamma(mut x: f64) -> f64 {
     total + (1.0 + 0.5 / x + z * poly(z, &SERIES)) / x
 }
 
+/// ln Gamma(x + step) - ln Gamma(x), accurate even if the step is tiny beside x or 1.
+pub fn ln_rising(x: f64, step: f64) -> f64 {
+    if step.abs() > 0.05 {
+        return gamma_rest(x + step) - gamma_rest(x) + x * log1p(step / x) + step * (log(x + step) - 1.0);
+    }
+    // Move away from the pole, and integrate the digamma function by Gauss's two-point rule.
+    let moved: f64 = (0..20).map(|j| log1p(step / (x + f64::from(j)))).sum();
+    let (middle, offset) = (x + 20.0 + 0.5 * step, step / 12f64.sqrt());
+    0.5 * step * (digamma(middle - offset) + digamma(middle + offset)) - moved
+}
+
 /// ln |B(a, b)|.
 pub fn betaln(a: f64, b: f64) -> f64 {
     let (small, large) = if a < b { (a, b) } else { (b, a) };
@@ -70,6 +81,8 @@ pub fn betaln(a: f64, b: f64) -> f64 {
         f64::NEG_INFINITY
     } else if small > 0.0 && large > 8.0 && is_positive(a + b) {
         beta_rest(a, b) + small * super::ln_ratio(small, a + b) - large * log1p(small / large)
+    } else if small < 0.0 && is_positive(a + b - 8.0) {
+        lgamma(small) - ln_rising(large, small)
     } else if small <= 0.0 && small == small.floor() && large > 0.0 && large == large.floor() && a + b <= 0.0
     {
         // Two poles cancel.
