@@ -2,6 +2,8 @@
 
 mod arrays;
 pub(crate) mod forms;
+#[cfg(test)]
+mod tests;
 
 pub use arrays::along_arrays;
 

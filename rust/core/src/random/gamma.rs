@@ -14,7 +14,7 @@ const PENDING: f64 = -1.0;
 
 /// The paper's d, with a shape below 1 raised by 1. NaN if the shape is illegal.
 #[inline(always)]
-fn offset_shape(shape: f64) -> f64 {
+pub(super) fn offset_shape(shape: f64) -> f64 {
     select(is_nonnegative(shape), shape + select(shape < 1.0, 2.0 / 3.0, -1.0 / 3.0), f64::NAN)
 }
 

@@ -7,6 +7,8 @@ mod hypergeometric;
 mod inversion;
 mod lanes;
 mod stream;
+#[cfg(test)]
+mod tests;
 
 pub use stream::{Key, Stream};
 
