@@ -66,7 +66,8 @@ def eeulermultinom(size: Value, rate: Value, dt: Value) -> Value:
     >>> eeulermultinom(10.5, rate=[1, 3], dt=0.5).round(3)
     array([2.27 , 6.809])
     """
-    return EulerMultinomial(size, rate, dt).mean
+    # The density allows an infinite step, but a draw does not, and so has no mean.
+    return EulerMultinomial(size, rate, np.where(np.isinf(dt), np.nan, dt)).mean
 
 
 @checked_options

@@ -59,6 +59,8 @@ class _Column:
 
 
 def _decimal_mark(column: _Column, marks_elsewhere: set[str], separator: str) -> str:
+    if (column.filled & ~column.numbers).any():
+        raise column.stray_cell(column.filled & ~column.numbers, "a number")
     own = column.decimal_marks()
     if len(own) == 2:
         point, comma = (column.first(column.fits[mark] & ~column.fits[OTHER_MARK[mark]]) for mark in ".,")
@@ -82,8 +84,7 @@ def _decimal_mark(column: _Column, marks_elsewhere: set[str], separator: str) ->
 def _numbers(column: _Column, mark: str) -> pl.Series:
     unread = column.filled & ~column.fits[mark]
     if unread.any():
-        other_mark = column.numbers.filter(unread)[0]
-        raise column.stray_cell(unread, f"a number with decimal='{mark}'" if other_mark else "a number")
+        raise column.stray_cell(unread, f"a number with the decimal mark '{mark}'")
     digits = column.cells.str.replace_all(f"[{OTHER_MARK[mark]} ']", "").str.replace(",", ".", literal=True)
     integers = digits.cast(pl.Int64, strict=False)
     if column.filled.any() and integers.null_count() == digits.null_count():
@@ -150,9 +151,10 @@ def _dates(column: _Column, notes: list[str]) -> pl.Series:
         )
     moments = pl.Series(column.name, [reading.get(text) for text in texts])
     if any(len(parts["year"]) == 2 for parts in known):
+        first, last = moments.dt.date().drop_nulls().sort()[[0, -1]]
         notes.append(
-            f"the column '{column.name}' has two-digit years, and was read as {moments.min():%Y-%m-%d} to "  # type: ignore[str-bytes-safe]
-            f"{moments.max():%Y-%m-%d}. Confirm that with date_format=, or write the years in full."
+            f"the column '{column.name}' has two-digit years, and was read as {first} to {last}. "
+            "Confirm that with date_format=, or write the years in full."
         )
     return _without_midnights(moments)
 

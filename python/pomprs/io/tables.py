@@ -281,8 +281,8 @@ def _named(
     for name in wanted:
         if name not in frame.columns:
             raise DataError(
-                f"it has no column '{name}'.{suggest(name, before)} Its columns are {quoted(before)}. If those "
-                "are not the names, give skip_rows=, separator= or names=."
+                f"it has no column '{name}'.{suggest(name, before)} Its columns are {quoted(before)}. "
+                "If those are not the names, give skip_rows=, separator= or names=."
             )
     if times is not None and times.islower():
         as_saved = before[frame.columns.index(times)]

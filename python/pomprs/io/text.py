@@ -39,7 +39,7 @@ def decoded(content: bytes, encoding: str | None) -> str:
         even, odd = start[::2].count(0), start[1::2].count(0)
         if abs(even - odd) > len(start) / 4:
             encoding = "utf-16-be" if even > odd else "utf-16-le"
-        elif even + odd > len(start) / 50 and re.search(b"[\x01-\x08\x0e-\x19]", start):
+        elif len(re.findall(b"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
             raise DataError("it is not text, Parquet or Excel. Save the table as CSV.")
     try:
         text = content.decode(encoding) if encoding else content.decode("utf-8", "surrogateescape")
@@ -64,7 +64,7 @@ def require_decoded(rows: Sequence[Row]) -> None:
             found = next(filter(_UNDECODED.search, row.cells)).encode("utf-8", "surrogateescape")
             raise DataError(
                 f"line {row.line} holds {found!r}, which is not UTF-8, and the file does not say which "
-                "code page it is in. Give encoding=, such as 'cp1252' (Western), 'cp1250' (Central European), "
+                "code page it is in. Give encoding=, such as 'cp1252' (Western), 'cp1250' (Central Europe), "
                 "'cp1251' (Cyrillic), 'gbk' or 'shift_jis', or save it as UTF-8."
             )
 

@@ -15,7 +15,7 @@ from types import FrameType
 from pomprs.errors import ModelError, in_library
 from pomprs.language.program import Graph, Site
 
-_OTHERS_PACKAGES = frozenset({"numpy", "scipy", "polars", "pandas", *sys.stdlib_module_names})
+OTHERS_PACKAGES = frozenset({"numpy", "scipy", "polars", "pandas", *sys.stdlib_module_names})
 
 
 @dataclass
@@ -46,7 +46,7 @@ def module_of(frame: FrameType) -> str:
 
 
 def is_users(frame: FrameType) -> bool:
-    return not in_library(frame) and module_of(frame).partition(".")[0] not in _OTHERS_PACKAGES
+    return not in_library(frame) and module_of(frame).partition(".")[0] not in OTHERS_PACKAGES
 
 
 def running_frames() -> Iterator[FrameType]:
@@ -103,9 +103,11 @@ def located(problem: str, advice: str, site: Site) -> str:
     return "\n".join(part for part in (problem, place, advice) if part)
 
 
-def refusal(problem: str, advice: str, site: Site | None = None) -> ModelError:
+def refusal(
+    problem: str, advice: str, site: Site | None = None, kind: type[ModelError] = ModelError
+) -> ModelError:
     """An error to raise. The trace in progress fails with it even if it is caught."""
-    error = ModelError(located(problem, advice, site or current_site()))
+    error = kind(located(problem, advice, site or current_site()))
     trace = active.get()
     if trace is not None and trace.failure is None:
         trace.failure = error

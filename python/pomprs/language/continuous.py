@@ -242,7 +242,8 @@ class StudentT(Univariate):
         square = z * z
         # Each form keeps its argument away from 1, where digits would be lost.
         near = special("betaincc", 0.5, df / 2, square / (df + square))
-        beyond = np.where(square < df, near, special("betainc", df / 2, 0.5, df / (df + square))) / 2
+        far = special("betainc", df / 2, 0.5, df / (df + square))
+        beyond = np.where(square < df, near / 2, far / 2)
         tail = np.where(df == np.inf, special("ndtr", z), np.where(z < 0, beyond, 1 - beyond))
         return np.where(scale == 0, _point_tail(x - loc, upper), tail)
 

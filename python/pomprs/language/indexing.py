@@ -13,11 +13,7 @@ from pomprs.language.traced import Traced, common_shape, emit, graph_in, lift, r
 
 
 class Table(np.ndarray[Any, Any]):
-    """A constant array, from userdata, that a model value can index."""
-
-    @staticmethod
-    def of(array: np.ndarray[Any, Any]) -> Table:
-        return array.copy().view(Table)
+    """A constant array that a model value can index."""
 
     def __getitem__(self, key: Any) -> Any:
         graph = graph_in(key)
@@ -31,7 +27,7 @@ class Table(np.ndarray[Any, Any]):
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False, /) -> Any:
         # A subclass's sum would otherwise be an array of no dimensions.
-        return array[()] if return_scalar else array.view(np.ndarray)
+        return array[()] if return_scalar else array.view(Table)
 
 
 def checked_index(index: Traced, length: int, from_end: bool = True) -> Traced:

@@ -26,12 +26,17 @@ from pomprs.language.program import Site
 _MOST_ITEMS_SEARCHED = 64
 
 
+class FrozenDraw(ModelError):
+    """A model draws from a generator other than its `rng`."""
+
+
 def _frozen_draw(source: str, site: Site | None = None) -> ModelError:
     return refusal(
         f"The model draws from {source}. The function is run only once, so every particle and every step "
         "would get the same number.",
         f"{USE_RNG} Make any random constants outside the function.",
         site,
+        FrozenDraw,
     )
 
 

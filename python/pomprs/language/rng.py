@@ -296,7 +296,7 @@ class TracedRng(Rng):
 
     def _standard(self, law: str, operands: Sequence[Value], shape: Shape) -> Traced:
         if operands:
-            return emit(f"draw_{law}", *(np.broadcast_to(lift(self._graph, x), shape) for x in operands))  # type: ignore[call-overload]
+            return emit(f"draw_{law}", *(np.broadcast_to(lift(self._graph, x), shape) for x in operands))
         credit(self._graph)
         ids = [self._graph.add(f"draw_{law}") for _ in range(math.prod(shape))]
         return Traced(self._graph, np.reshape(ids, shape))

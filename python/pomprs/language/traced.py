@@ -28,7 +28,7 @@ _TRUTH_OPERATIONS = frozenset(
 )
 # Arrays' methods that are NumPy's function of the same name.
 _ARRAY_METHODS = frozenset(
-    "all any argmax argmin choose clip copy cumprod cumsum diagonal dot max mean min prod ravel repeat round "  # noqa: SIM905
+    "all any argmax argmin choose clip cumprod cumsum diagonal dot max mean min prod ravel repeat round "  # noqa: SIM905
     "searchsorted squeeze std sum swapaxes take trace var".split()
 )
 _MOST_LABELLED_ELEMENTS = 256
@@ -98,6 +98,9 @@ class Traced:
     def flatten(self, order: Any = "C") -> Traced:
         return self.rearranged(self.ids.flatten(order))
 
+    def copy(self) -> Traced:
+        return self.rearranged(self.ids.copy())
+
     def fill(self, value: object) -> None:
         self[...] = value
 
@@ -133,11 +136,10 @@ class Traced:
     def __format__(self, format_spec: str) -> str:
         return repr(self)
 
-    def __copy__(self) -> Traced:
-        return self.rearranged(self.ids.copy())
+    __copy__ = copy
 
     def __deepcopy__(self, memo: object) -> Traced:
-        return self.__copy__()
+        return self.copy()
 
     def __len__(self) -> int:
         if not self.ndim:

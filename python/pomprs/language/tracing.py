@@ -15,7 +15,9 @@ from pomprs.language import advice
 from pomprs.language.context import Trace, activated, active, is_users, located, site_at
 from pomprs.language.indexing import Table
 from pomprs.language.program import Graph, Site
-from pomprs.language.randomness import other_generators_refused
+from pomprs.language.randomness import FrozenDraw, other_generators_refused
+from pomprs.language.stand_ins import StandIns
+from pomprs.language.traced import Traced
 
 R = TypeVar("R")
 
@@ -29,9 +31,37 @@ def tracing(graph: Graph) -> Iterator[None]:
 
 def trace(graph: Graph, function: Callable[..., R], kwargs: Mapping[str, Any]) -> R:
     """Call `function`, crediting each node to the user's line. Any failure is a `ModelError`."""
-    arguments = {
-        name: Table.of(value) if type(value) is np.ndarray else value for name, value in kwargs.items()
-    }
+    start = len(graph.nodes)
+    try:
+        return _run(graph, function, kwargs)
+    except ModelError as error:
+        if isinstance(error, FrozenDraw):
+            raise
+        first, middle = error, len(graph.nodes)
+    # Stand-ins can change what working code means, so they are kept for code that fails without them.
+    try:
+        adapted: Callable[..., R] = StandIns(graph).of(function)
+        return _run(graph, adapted, kwargs)
+    except ModelError as error:
+        got_further = len(graph.nodes) - middle >= middle - start and _line(error) != _line(first)
+        if got_further:
+            first = error
+    raise first
+
+
+def _line(error: ModelError) -> str:
+    return str(error).partition("\nAt line ")[2].partition("\n")[0]
+
+
+def _own_copy(value: object) -> object:
+    """An argument that the function may change in place."""
+    if isinstance(value, Traced):
+        return value.copy()
+    return value.copy().view(Table) if type(value) is np.ndarray else value
+
+
+def _run(graph: Graph, function: Callable[..., R], kwargs: Mapping[str, Any]) -> R:
+    arguments = {name: _own_copy(value) for name, value in kwargs.items()}
     outer = active.get()
     with activated(Trace(graph, sys._getframe(), outer.site if outer else Site())) as run:
         try:
@@ -41,7 +71,7 @@ def trace(graph: Graph, function: Callable[..., R], kwargs: Mapping[str, Any]) -
             raise
         except Exception as error:
             if run.failure is None:
-                if isinstance(error, PompError) and "\nAt line " in str(error):
+                if isinstance(error, ModelError) and _line(error):
                     raise
                 raise _explained(error) from error
             if run.failure is error:
