@@ -48,8 +48,20 @@ FITS = {
     "ERFC": ("(1 + 2x) exp(x^2) erfc(x), in (x - 3.75) / (x + 3.75), for x >= 0", scaled_erfc, [-1, 1], 25),
 }
 
+
+def stirling_at_whole_numbers():
+    """Interpolation at these nodes is exact to rounding at every whole number."""
+    nodes = [mp.mpf(x) for x in (1, 2, 3, 4, 5, 6, 7, 9, 14, 40)]
+    powers = mp.matrix([[x ** (-2 * j) for j in range(len(nodes))] for x in nodes])
+    return list(mp.lu_solve(powers, mp.matrix([x * stirling_error(x) for x in nodes])))
+
+
+def show(name, about, coefficients):
+    print(f"\n/// {about}.\npub const {name}: [f64; {len(coefficients)}] = {list(map(float, coefficients))};")
+
+
 if __name__ == "__main__":
     print("//! Written by `tools/fit_coefficients.py`. Lowest power first.")
     for name, (about, function, interval, terms) in FITS.items():
-        numbers = ", ".join(repr(float(c)) for c in reversed(mp.chebyfit(function, interval, terms)))
-        print(f"\n/// {about}.\npub const {name}: [f64; {terms}] = [{numbers}];")
+        show(name, about, mp.chebyfit(function, interval, terms, asc=True))
+    show("STIRLING_WHOLE", "As `STIRLING`, for x = 1, 2, 3, ... only", stirling_at_whole_numbers())

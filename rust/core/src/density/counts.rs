@@ -5,14 +5,17 @@
 
 use super::guarded;
 use crate::math::saddle::deviance_inline as deviance;
-use crate::math::{at_least, at_most, factorial_rest, fma, is_count, is_probability, ln_ratio, select};
+use crate::math::stirling_error_of_whole as stirling_error;
+use crate::math::{
+    HALF_LN_TAU, at_least, at_most, factorial_rest, fma, is_count, is_probability, ln, ln_ratio, select,
+};
 
 /// A negative binomial of this size is a Poisson.
 const LARGEST_SIZE: f64 = 1e300;
 
 #[inline(always)]
 pub fn poisson_constant(x: f64) -> f64 {
-    -factorial_rest(x)
+    select(x == 0.0, 0.0, fma(-0.5, ln(x), -HALF_LN_TAU) - stirling_error(1.0 / x))
 }
 
 #[inline(always)]
@@ -22,7 +25,9 @@ pub fn poisson_logpmf(x: f64, mean: f64, constant: f64) -> f64 {
 
 #[inline(always)]
 pub fn binomial_constant(x: f64, size: f64) -> f64 {
-    factorial_rest(size) - factorial_rest(x) - factorial_rest(size - x)
+    let (over_x, over_rest) = (1.0 / x, 1.0 / (size - x));
+    let errors = stirling_error(1.0 / size) - stirling_error(over_x) - stirling_error(over_rest);
+    select((x == 0.0) | (x == size), 0.0, fma(0.5, ln(over_x + over_rest), errors - HALF_LN_TAU))
 }
 
 #[inline(always)]
@@ -35,7 +40,7 @@ pub fn binomial_logpmf(x: f64, size: f64, prob: f64, constant: f64) -> f64 {
 #[inline(always)]
 pub fn negbinomial_constant(x: f64, size: f64) -> f64 {
     let size = at_most(size, LARGEST_SIZE);
-    factorial_rest(size + x) - factorial_rest(size) - factorial_rest(x) + ln_ratio(size, size + x)
+    factorial_rest(size + x) - factorial_rest(size) + poisson_constant(x) + ln_ratio(size, size + x)
 }
 
 /// The binomial mass of `size` successes and `x` failures, times size / (size + x).

@@ -2,12 +2,14 @@
 
 use super::{binomial_constant, binomial_logpmf, guarded};
 use crate::math::incomplete::{beta_tails, beta_tails_inside, saddle_point_tails};
-use crate::math::saddle::{beta_deviance, beta_rest, factorial_rest, table_deviance};
+use crate::math::saddle::{beta_deviance, beta_rest, table_deviance};
 use crate::math::{fma, is_count, is_probability, is_urn};
+use crate::vectorized;
 use libm::{exp, log, log1p};
 
+#[inline(never)]
 fn choose_rest(x: f64, size: f64) -> f64 {
-    factorial_rest(size) - factorial_rest(x) - factorial_rest(size - x)
+    vectorized!(binomial_constant(x, size))
 }
 
 fn is_betabinomial(size: f64, prob: f64, theta: f64) -> bool {
@@ -30,7 +32,7 @@ pub fn betabinomial_logpmf(x: f64, size: f64, prob: f64, theta: f64) -> f64 {
                 - beta_rest(a, b)
                 - table_deviance([[x, size - x], [a, b]], gap)
         }
-        None if theta > 0.0 => binomial_logpmf(x, size, prob, binomial_constant(x, size)),
+        None if theta > 0.0 => binomial_logpmf(x, size, prob, choose_rest(x, size)),
         None if x == 0.0 => log1p(-prob),
         None if x == size => log(prob),
         None => f64::NEG_INFINITY,

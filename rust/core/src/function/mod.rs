@@ -24,8 +24,9 @@ fn on_integers(a: f64, b: f64, operation: fn(i64, i64) -> i64) -> f64 {
 }
 
 /// `x` times `log`, which is the logarithm of something made from `y`; 0 if `x` is.
+#[inline(always)]
 fn times_log(x: f64, y: f64, log: f64) -> f64 {
-    if x == 0.0 && !y.is_nan() { 0.0 } else { x * log }
+    select((x == 0.0) & !y.is_nan(), 0.0, x * log)
 }
 
 macro_rules! functions {
@@ -54,7 +55,6 @@ macro_rules! functions {
                 }
             }
 
-            #[inline]
             fn form(self) -> &'static dyn Form {
                 match self {
                     $(Self::$variant => &const { $form },)*
@@ -75,13 +75,11 @@ impl Function {
     }
 
     /// Reads the first [`arity`](Self::arity) arguments. It agrees with `block` bit for bit.
-    #[inline]
     pub fn scalar(self, args: &[f64]) -> f64 {
         self.form().scalar(args)
     }
 
     /// Fills `out[..len]`, where `len` is a multiple of [`CHUNK`](crate::block::CHUNK).
-    #[inline]
     pub fn block(self, args: &[Arg], len: usize, out: &mut Block) {
         self.form().block(args, len, out);
     }
@@ -152,11 +150,11 @@ functions! {
         Heaviside "heaviside" vector!(|x, at_zero| select(x == 0.0, at_zero, select(x.is_nan(), x, truth(x > 0.0)))),
 
         Expit "expit" vector!(|x| math::expit(x)),
-        Logit "logit" Cold(|[p]| special::logit(p)),
-        LogExpit "log_expit" Cold(|[x]| special::log_expit(x)),
-        Logaddexp "logaddexp" Cold(|[a, b]| special::logaddexp(a, b)),
-        Xlogy "xlogy" Cold(|[x, y]| times_log(x, y, libm::log(y))),
-        Xlog1py "xlog1py" Cold(|[x, y]| times_log(x, y, libm::log1p(y))),
+        Logit "logit" vector!(|p| math::logit(p)),
+        LogExpit "log_expit" vector!(|x| -math::logaddexp(0.0, -x)),
+        Logaddexp "logaddexp" vector!(|a, b| math::logaddexp(a, b)),
+        Xlogy "xlogy" vector!(|x, y| times_log(x, y, math::ln(y))),
+        Xlog1py "xlog1py" vector!(|x, y| times_log(x, y, math::ln_1p(y))),
 
         Gamma "gamma" Cold(|[x]| libm::tgamma(x)),
         Lgamma "lgamma" patched!(|x| math::ln_gamma(x), if x < 0.0 => select(x.is_finite(), libm::lgamma(x), x)),

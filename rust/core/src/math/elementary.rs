@@ -215,3 +215,16 @@ pub fn expit(x: f64) -> f64 {
     let e = exp(-x.abs());
     select(x < 0.0, e, 1.0) / (1.0 + e)
 }
+
+#[inline(always)]
+pub fn logit(p: f64) -> f64 {
+    let (small, difference) = (at_most(p, 1.0 - p), fma(2.0, p, -1.0));
+    // Near 1/2 the two logarithms would cancel.
+    let central = ln_1p(difference.abs() / at_least(small, 0.25)).copysign(difference);
+    select(small > 0.25, central, ln_ratio(p, 1.0 - p))
+}
+
+#[inline(always)]
+pub fn logaddexp(a: f64, b: f64) -> f64 {
+    select(a > b, a, b) + ln_1p(exp(select(a == b, 0.0, -(a - b).abs())))
+}

@@ -1,6 +1,6 @@
 //! The logarithm of the gamma function, and what Stirling's formula leaves of it.
 
-use super::coefficients::{LN_GAMMA, STIRLING};
+use super::coefficients::{LN_GAMMA, STIRLING, STIRLING_WHOLE};
 use super::{HALF_LN_TAU, at_least, at_most, fma, ln, poly, select};
 
 /// From here up, Stirling's series is used.
@@ -24,6 +24,13 @@ fn recur_to_two(x: f64) -> (f64, f64, f64) {
 fn stirling_series(x: f64) -> f64 {
     let inverse = 1.0 / at_most(at_least(x, LARGE), 1e30);
     fma(inverse, poly(inverse * inverse, &STIRLING), HALF_LN_TAU)
+}
+
+/// ln x! - (x + 1/2) ln x + x - ln sqrt(2 pi), given 1 / x for a whole x >= 1.
+#[inline(always)]
+pub fn stirling_error_of_whole(inverse: f64) -> f64 {
+    let inverse = at_least(inverse, 1e-30);
+    inverse * poly(inverse * inverse, &STIRLING_WHOLE)
 }
 
 /// For x >= 0.

@@ -1,7 +1,7 @@
 //! The pieces of Loader's (2000) saddle-point form of densities, in which no large terms cancel.
 
 use super::coefficients::LOG;
-use super::{fma, ln_ratio, poly, select};
+use super::{factorial_rest, fma, ln, ln_ratio, poly, select};
 use crate::vectorized;
 
 /// x ln(x / mean) - gap, where the caller gives gap = x - mean to full relative precision.
@@ -18,15 +18,10 @@ pub fn deviance(x: f64, mean: f64, gap: f64) -> f64 {
     vectorized!(deviance_inline(x, mean, gap))
 }
 
-/// [`super::factorial_rest`] for use outside vector loops.
-#[inline(never)]
-pub fn factorial_rest(x: f64) -> f64 {
-    vectorized!(super::factorial_rest(x))
-}
-
 /// ln Gamma(x) - x ln x + x, for finite x > 0.
+#[inline(never)]
 pub fn gamma_rest(x: f64) -> f64 {
-    factorial_rest(x) - libm::log(x)
+    vectorized!(factorial_rest(x) - ln(x))
 }
 
 /// ln B(a, b) - a ln(a / (a + b)) - b ln(b / (a + b)).

@@ -1,10 +1,10 @@
 //! The less used functions of NumPy and `scipy.special` that `libm` lacks.
 
 use super::saddle::{beta_rest, gamma_rest};
-use super::{is_positive, poly, select};
+use super::{is_positive, poly};
 use crate::vectorized;
-use libm::{exp, lgamma, log, log1p};
-use std::f64::consts::{LN_2, PI};
+use libm::{lgamma, log, log1p};
+use std::f64::consts::PI;
 
 /// [`super::ndtr`] for use outside vector loops.
 #[inline(never)]
@@ -14,18 +14,6 @@ pub fn ndtr(x: f64) -> f64 {
 
 pub fn log_ndtr(x: f64) -> f64 {
     if x < 0.0 { log(vectorized!(super::scaled_tail(-x))) - 0.5 * x * x } else { log1p(-ndtr(-x)) }
-}
-
-pub fn logit(p: f64) -> f64 {
-    if (0.3..0.65).contains(&p) { 2.0 * libm::atanh(2.0 * p - 1.0) } else { log(p / (1.0 - p)) }
-}
-
-pub fn log_expit(x: f64) -> f64 {
-    if x < 0.0 { x - log1p(exp(x)) } else { -log1p(exp(-x)) }
-}
-
-pub fn logaddexp(a: f64, b: f64) -> f64 {
-    if a == b { a + LN_2 } else { select(a > b, a, b) + log1p(exp(-(a - b).abs())) }
 }
 
 pub fn digamma(mut x: f64) -> f64 {
