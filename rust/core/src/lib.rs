@@ -3,12 +3,23 @@
 #![forbid(unsafe_code)]
 
 pub mod block;
+pub mod control;
+pub mod error;
 pub mod simd;
+pub mod swarm;
+pub mod team;
 
 pub mod density;
 pub mod function;
 pub mod math;
 pub mod random;
+
+pub mod ir;
+pub mod vm;
+
+pub mod filter;
+pub mod model;
+pub mod simulate;
 
 pub mod hmm;
 

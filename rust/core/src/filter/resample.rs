@@ -1,0 +1,140 @@
+//! Systematic resampling (Kitagawa 1996), with each block's offspring found apart from the others'.
+
+use super::weights::Weights;
+use crate::block::{Block, LANES, padded};
+use crate::control::Control;
+use crate::error::{Error, Result, allocate};
+use crate::math::ROUND;
+use crate::swarm::live;
+use crate::team::Team;
+use crate::vectorized;
+
+/// Slots written for every particle, whatever its number of offspring. That saves a branch.
+const SPRAY: usize = 4;
+
+/// Fills `slots` with a block's particles. `offset`, in [0, 1), is the part of a slot already covered.
+fn spray(weights: &Block, live: usize, scale: f64, offset: f64, first: u32, slots: &mut [u32]) {
+    // Expected offspring are summed in fixed point, where an addition takes one cycle.
+    let shift = 50 - (slots.len() + 1).ilog2();
+    let (unit, mut shares) = ((1u64 << shift) as f64, [0u64; LANES]);
+    vectorized! {
+        for i in 0..padded(live).min(LANES) {
+            shares[i] = weights[i].mul_add(scale * unit, ROUND).to_bits() - ROUND.to_bits();
+        }
+    };
+    let (mut total, mut slot, room) = ((offset * unit) as u64, 0, slots.len());
+    for (particle, share) in (first..).zip(&shares[..live]) {
+        total += share;
+        let end = (total >> shift) as usize;
+        // Surplus copies are overwritten by the particles that follow.
+        match slots.get_mut(slot..slot + SPRAY) {
+            Some(next) if end - slot <= SPRAY => next.fill(particle),
+            _ => slots[slot.min(room)..end.min(room)].fill(particle),
+        }
+        slot = end;
+    }
+    // Rounding can leave the last slot open.
+    if slot < room {
+        slots[slot..].fill(first + weights[..live].iter().rposition(|&weight| weight > 0.0).unwrap_or(0) as u32);
+    }
+}
+
+impl Weights {
+    /// Picks `count` ancestors, in order: point j is (j + u) / count of the total weight, for u in (0, 1).
+    /// A particle of weight 0 is never picked, unless all are 0, when they count as equal.
+    pub fn resample(&self, control: &Control, team: &mut Team, u: f64, count: usize, ancestors: &mut Vec<u32>) -> Result<()> {
+        if self.count == 0 || self.count.max(count) > u32::MAX as usize / 2 {
+            return Err(Error::invalid("The number of particles must be from 1 to 2,147,483,647."));
+        }
+        if ancestors.len() != count {
+            *ancestors = allocate(count, 0)?;
+        }
+        if self.are_all_zero() {
+            let shift = (u * self.count as f64) as u64;
+            (0u64..).zip(ancestors).for_each(|(j, a)| *a = ((j * self.count as u64 + shift) / count as u64) as u32);
+            return Ok(());
+        }
+        let scales: Vec<f64> = (0..self.blocks.len()).map(|index| self.block(index).1 * count as f64).collect();
+        let last = (0..scales.len()).rposition(|index| scales[index] * self.masses[index].sum > 0.0).unwrap_or(0);
+        let (mut rest, mut covered, mut filled) = (&mut ancestors[..], (1.0 - u).min(1.0 - f64::EPSILON), 0);
+        let jobs = (0..last + 1).map(|index| {
+            let offset = covered - filled as f64;
+            covered += scales[index] * self.masses[index].sum;
+            let end = if index == last { count } else { count.min(covered as usize) };
+            let slots;
+            (slots, rest) = std::mem::take(&mut rest).split_at_mut(end - filled);
+            filled = end;
+            (index, offset, slots)
+        });
+        team.for_each(control, true, jobs, |(), (index, offset, slots)| {
+            if !slots.is_empty() {
+                spray(&self.blocks[index], live(self.count, index), scales[index], offset, (index * LANES) as u32, slots);
+            }
+            Ok(())
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    fn resample(weights: &[f64], u: f64, count: usize, threads: usize) -> Vec<u32> {
+        let (mut all, mut ancestors) = (Weights::default(), Vec::new());
+        let fill = |index: usize, block: &mut Block| {
+            block.iter_mut().zip(&weights[index * LANES..]).for_each(|(log, weight)| *log = weight.ln());
+        };
+        all.set_logs(weights.len(), fill).unwrap();
+        all.resample(&Control::new(threads, None), &mut Team::default(), u, count, &mut ancestors).unwrap();
+        ancestors
+    }
+
+    #[test]
+    fn matches_the_indices_that_pomp_picks() {
+        assert_eq!(resample(&[0.1, 0.2, 0.3, 0.4], 0.685413615312427, 4, 1), [1, 2, 3, 3]);
+        assert_eq!(resample(&[0.0, 0.0, 3.0], 0.706933293724433, 2, 1), [2, 2]);
+        assert_eq!(resample(&[1.0, 4.0, 2.0, 6.0, 3.0, 1.0], 0.568963018245995, 3, 1), [1, 3, 4]);
+    }
+
+    #[test]
+    fn weights_that_are_all_zero_count_as_equal() {
+        assert_eq!(resample(&[0.0; 4], 0.999, 4, 1), [0, 1, 2, 3]);
+        assert_eq!(resample(&[0.0; 2], 0.3, 4, 1), [0, 0, 1, 1]);
+    }
+
+    #[test]
+    fn never_picks_a_dead_particle_at_the_ends_of_the_offset() {
+        let mut weights = vec![0.0; 900];
+        weights[300..600].fill(0.1);
+        for u in [1e-17, 1e-16, 1.0 - f64::EPSILON / 2.0] {
+            assert!(resample(&weights, u, 777, 2).iter().all(|a| (300..600).contains(a)));
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn matches_the_textbook_loop(
+            logs in prop::collection::vec(prop_oneof![Just(f64::NEG_INFINITY), -30.0..3.0], 1..1200),
+            u in 0.001..0.999,
+            count in 1usize..3000,
+            threads in 1usize..4,
+        ) {
+            let mut weights: Vec<f64> = logs.iter().map(|log: &f64| log.exp()).collect();
+            weights[0] += 1e-3;
+            let total: f64 = weights.iter().sum();
+            let (mut particle, mut below) = (0, weights[0]);
+            let expected: Vec<u32> = (0..count).map(|j| {
+                while below < (j as f64 + u) / count as f64 * total {
+                    particle += 1;
+                    below += weights[particle];
+                }
+                particle as u32
+            }).collect();
+            prop_assert_eq!(resample(&weights, u, count, threads), expected);
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! The Runge-Kutta pair of orders 5 and 4 of Dormand and Prince (1980), with all lanes in step.
+
+use super::{Piece, shortest_step};
+use crate::block::{Arg, Block, LANES, map, padded};
+use crate::error::Result;
+use crate::math::{exp, ln, select};
+use crate::vectorized;
+
+const NODES: [f64; 6] = [1.0 / 5.0, 3.0 / 10.0, 4.0 / 5.0, 8.0 / 9.0, 1.0, 1.0];
+/// Row s makes the point of stage s + 1. The last is the solution of order 5.
+const WEIGHTS: [[f64; 7]; 6] = [
+    [1.0 / 5.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+    [3.0 / 40.0, 9.0 / 40.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+    [44.0 / 45.0, -56.0 / 15.0, 32.0 / 9.0, 0.0, 0.0, 0.0, 0.0],
+    [19372.0 / 6561.0, -25360.0 / 2187.0, 64448.0 / 6561.0, -212.0 / 729.0, 0.0, 0.0, 0.0],
+    [9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0, 0.0, 0.0],
+    [35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0, 0.0],
+];
+const ERROR_WEIGHTS: [f64; 7] =
+    [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
+
+/// Stiffness is looked for only once a piece has taken this many attempts.
+const PATIENCE: u64 = 60;
+/// The method is stable up to a step of about 3.3 over the largest eigenvalue (Hairer and Wanner 1996).
+const NEAR_INSTABILITY: f64 = 2.0;
+/// A lane is stiff once this many more steps have been near instability than not.
+const EVIDENCE: u8 = 15;
+
+#[derive(Default)]
+pub struct Stages {
+    slopes: [Vec<Block>; 7],
+    /// The points of the last two stages. The second is the new solution.
+    points: [Vec<Block>; 2],
+    /// This attempt's step, which is 0 in lanes that are done.
+    step: Block,
+    time: Block,
+    /// The largest error, in units of the tolerance.
+    error: Block,
+    scratch: Block,
+}
+
+/// `out = start + step * sum(weights * slopes)`, over the first `N` stages.
+#[inline(always)]
+fn combine<const N: usize>(weights: &[f64; 7], slopes: [&Block; 7], start: &Block, step: &Block, out: &mut [f64]) {
+    for i in 0..out.len().min(LANES) {
+        let mut sum = weights[0] * slopes[0][i];
+        for stage in 1..N {
+            sum = weights[stage].mul_add(slopes[stage][i], sum);
+        }
+        out[i] = step[i].mul_add(sum, start[i]);
+    }
+}
+
+impl Stages {
+    fn slopes_of(slopes: &[Vec<Block>; 7], state: usize) -> [&Block; 7] {
+        slopes.each_ref().map(|stage| &stage[state])
+    }
+
+    fn make_point(&mut self, stage: usize, states: &[Block], elapsed: &Block, len: usize) {
+        let (weights, step) = (&WEIGHTS[stage], &self.step);
+        for (state, out) in self.points[stage % 2].iter_mut().enumerate() {
+            let (slopes, start, out) = (Self::slopes_of(&self.slopes, state), &states[state], &mut out[..len]);
+            vectorized! {
+                match stage {
+                    0 => combine::<1>(weights, slopes, start, step, out),
+                    1 => combine::<2>(weights, slopes, start, step, out),
+                    2 => combine::<3>(weights, slopes, start, step, out),
+                    3 => combine::<4>(weights, slopes, start, step, out),
+                    4 => combine::<5>(weights, slopes, start, step, out),
+                    _ => combine::<6>(weights, slopes, start, step, out),
+                }
+            };
+        }
+        let (args, node) = ([Arg::Each(elapsed), Arg::Each(step)], NODES[stage]);
+        vectorized!(map(args, len, &mut self.time, #[inline(always)] |[t, h]| node.mul_add(h, t)));
+    }
+
+    /// The step times the largest eigenvalue, from the two stages that share the step's end.
+    fn stiffness(&self, lane: usize) -> f64 {
+        let distance = |[a, b]: [&Vec<Block>; 2]| a.iter().zip(b).map(|(a, b)| (a[lane] - b[lane]).powi(2)).sum::<f64>();
+        self.step[lane] * (distance([&self.slopes[5], &self.slopes[6]]) / distance(self.points.each_ref())).sqrt()
+    }
+}
+
+impl Piece<'_, '_, '_> {
+    /// Takes each lane to the end of the piece, or marks it as stiff and leaves it where it got to.
+    pub(super) fn solve_explicitly(&mut self, stages: &mut Stages) -> Result<()> {
+        let (states, live, len, span) = (self.states(), self.block.count, padded(self.block.count), self.span);
+        stages.slopes.iter_mut().chain(&mut stages.points).for_each(|blocks| blocks.resize(states, Block::default()));
+        stages.time = *self.elapsed;
+        self.derivatives(&stages.time, None, &mut stages.slopes[0])?;
+        let (mut evidence, mut forced) = ([0u8; LANES], [0u8; LANES]);
+        for attempt in 1.. {
+            let (step, wanted, elapsed, stiff) = (&mut stages.step, &*self.step, &*self.elapsed, &*self.stiff);
+            let open = vectorized! {
+                let mut open = 0u64;
+                for i in 0..len.min(LANES) {
+                    let left = select(stiff[i], 0.0, span - elapsed[i]);
+                    step[i] = select(1.05 * wanted[i] < left, wanted[i], left);
+                    open |= u64::from(left > 0.0);
+                }
+                open
+            };
+            if open == 0 {
+                break;
+            }
+            for stage in 0..6 {
+                stages.make_point(stage, self.block.block(0), self.elapsed, len);
+                self.derivatives(&stages.time, Some(&stages.points[stage % 2]), &mut stages.slopes[stage + 1])?;
+            }
+            self.measure_error(stages);
+            if attempt > PATIENCE {
+                self.field.run.control.check()?;
+                for lane in (0..live).filter(|&lane| stages.step[lane] > 0.0) {
+                    if stages.error[lane] <= 1.0 {
+                        let is_near = stages.stiffness(lane) > NEAR_INSTABILITY;
+                        evidence[lane] = if is_near { evidence[lane] + 1 } else { evidence[lane].saturating_sub(1) };
+                    } else if stages.step[lane] <= shortest_step(self.elapsed[lane]) {
+                        // A jump in the field can be crossed no more finely than the clock allows.
+                        forced[lane] += 1;
+                        let crosses = forced[lane] < EVIDENCE && stages.error[lane].is_finite();
+                        stages.error[lane] = if crosses { 0.01 } else { f64::INFINITY };
+                        self.stiff[lane] = !crosses;
+                    }
+                    self.stiff[lane] |= evidence[lane] >= EVIDENCE;
+                    if attempt > self.tolerances.max_steps && !self.stiff[lane] {
+                        let worst = self.worst_state(stages, lane);
+                        self.give_up(lane, worst, false, true)?;
+                        stages.error[lane] = f64::INFINITY;
+                    }
+                }
+            }
+            self.accept_or_shrink(stages);
+        }
+        Ok(())
+    }
+
+    fn measure_error(&self, stages: &mut Stages) {
+        let (len, tolerances) = (padded(self.block.count), self.tolerances);
+        let Stages { slopes, points, step, error, scratch, .. } = stages;
+        let (error, zero) = (&mut error[..len], &Block([0.0; LANES]));
+        error.fill(0.0);
+        for (state, (old, new)) in self.block.block(0).iter().zip(&points[1]).enumerate() {
+            let slopes = Stages::slopes_of(slopes, state);
+            vectorized! {
+                combine::<7>(&ERROR_WEIGHTS, slopes, zero, step, &mut scratch[..len]);
+                for i in 0..error.len().min(LANES) {
+                    let ratio = scratch[i].abs() / tolerances.scale(old[i], new[i]);
+                    let ratio = select((ratio < f64::INFINITY) & (new[i].abs() < f64::INFINITY), ratio, f64::INFINITY);
+                    error[i] = select(ratio > error[i], ratio, error[i]);
+                }
+            };
+        }
+    }
+
+    fn worst_state(&self, stages: &Stages, lane: usize) -> usize {
+        let error = |state: usize| {
+            let sum: f64 = stages.slopes.iter().zip(ERROR_WEIGHTS).map(|(slope, w)| w * slope[state][lane]).sum();
+            sum.abs() / self.tolerances.scale(self.block.block(0)[state][lane], stages.points[1][state][lane])
+        };
+        (0..self.states()).max_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or_default()
+    }
+
+    fn accept_or_shrink(&mut self, stages: &mut Stages) {
+        let (len, span) = (padded(self.block.count).min(LANES), self.span);
+        let Stages { slopes: [first, .., last], points, step, error, scratch: accepted, .. } = stages;
+        let (elapsed, wanted, states) = (&mut *self.elapsed, &mut *self.step, self.block.block_mut(0));
+        vectorized! {
+            for i in 0..len {
+                let accept = (error[i] <= 1.0) & (step[i] > 0.0);
+                let factor = 0.9 * exp(-0.2 * ln(error[i]));
+                let next = step[i] * select(factor > 10.0, 10.0, select(factor < 0.05, 0.05, factor));
+                let finishes = accept & (step[i] >= span - elapsed[i]);
+                elapsed[i] = select(finishes, span, select(accept, elapsed[i] + step[i], elapsed[i]));
+                // A last step that was cut short says little about the next piece.
+                let keep = (step[i] == 0.0) | (finishes & (next < wanted[i]));
+                let shortest = shortest_step(elapsed[i]);
+                wanted[i] = select(keep, wanted[i], select(next > shortest, next, shortest));
+                accepted[i] = select(accept, 1.0, 0.0);
+            }
+            for (old, new) in states.iter_mut().zip(&points[1]).chain(first.iter_mut().zip(last.iter())) {
+                keep_accepted(accepted, new, &mut old[..len]);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn keep_accepted(accepted: &Block, new: &Block, old: &mut [f64]) {
+    for i in 0..old.len().min(LANES) {
+        old[i] = select(accepted[i] != 0.0, new[i], old[i]);
+    }
+}

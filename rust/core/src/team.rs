@@ -1,0 +1,160 @@
+//! Sharing independent items of work among threads, when there is enough work to repay it.
+
+use crate::control::{Control, lock};
+use crate::error::{Error, Result};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::{Duration, Instant};
+
+/// Less work than this is done sooner by one thread.
+const WORTH_SHARING: Duration = Duration::from_micros(30);
+/// How long the calling thread spins for the others before it sleeps.
+const SPIN: Duration = Duration::from_micros(500);
+
+/// The threads of a pool do not survive a fork, so each process makes its own.
+fn pool(threads: usize) -> Option<Arc<ThreadPool>> {
+    static POOLS: Mutex<Vec<(u32, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
+    let (mut pools, process) = (lock(&POOLS), std::process::id());
+    let found = pools.iter().find(|(owner, pool)| *owner == process && pool.current_num_threads() >= threads);
+    if let Some((_, pool)) = found {
+        return Some(pool.clone());
+    }
+    let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("pomprs-{i}"));
+    let pool = Arc::new(builder.build().ok()?);
+    pools.push((process, pool.clone()));
+    Some(pool)
+}
+
+/// Work space `W` for each thread, kept from one loop to the next.
+///
+/// A team times its last loop to decide whether to share the next, so use one for each kind of loop.
+/// Results must not depend on which thread takes an item.
+#[derive(Default)]
+pub struct Team<W = ()> {
+    workers: Vec<W>,
+    pool: Option<Arc<ThreadPool>>,
+    is_light: bool,
+}
+
+struct Queue<I> {
+    items: std::iter::Enumerate<I>,
+    /// The error of the earliest item that failed: the one that a single thread would have met.
+    failure: Option<(usize, Error)>,
+}
+
+impl<I> Queue<I> {
+    fn fail(&mut self, index: usize, error: Error) {
+        let rank = if matches!(error, Error::Interrupted) { usize::MAX } else { index };
+        if self.failure.as_ref().is_none_or(|(earliest, _)| rank < *earliest) {
+            self.failure = Some((rank, error));
+        }
+    }
+}
+
+/// Tells the calling thread that a helper has finished, even by a panic.
+struct Finished<'a>(&'a AtomicUsize, &'a thread::Thread);
+
+impl Drop for Finished<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Ordering::Release);
+        self.1.unpark();
+    }
+}
+
+impl<W: Default + Send> Team<W> {
+    /// The calling thread's work space.
+    pub fn worker(&mut self) -> &mut W {
+        if self.workers.is_empty() {
+            self.workers.push(W::default());
+        }
+        &mut self.workers[0]
+    }
+
+    /// Runs `work` on each item. Unless `parallel`, all of it stays on the calling thread.
+    pub fn for_each<I>(
+        &mut self,
+        control: &Control,
+        parallel: bool,
+        mut items: I,
+        work: impl Fn(&mut W, I::Item) -> Result<()> + Sync,
+    ) -> Result<()>
+    where
+        I: ExactSizeIterator<Item: Send> + Send,
+    {
+        let threads = if parallel { control.threads().min(items.len()) } else { 1 };
+        let start = (threads > 1).then(Instant::now);
+        if threads > 1 && !self.is_light && self.pool.as_ref().is_none_or(|p| p.current_num_threads() < threads - 1) {
+            self.pool = pool(threads - 1);
+        }
+        if let Some(pool) = self.pool.as_ref().filter(|_| threads > 1 && !self.is_light) {
+            if self.workers.len() < threads {
+                self.workers.resize_with(threads, W::default);
+            }
+            self.is_light = share(pool, control, &mut self.workers[..threads], items, &work)? < WORTH_SHARING;
+            return Ok(());
+        }
+        let worker = self.worker();
+        items.try_for_each(|item| control.check().and_then(|()| work(worker, item)))?;
+        self.is_light = start.map_or(self.is_light, |start| start.elapsed() < WORTH_SHARING);
+        Ok(())
+    }
+}
+
+/// Returns an estimate of the time that one thread would have taken.
+fn share<W: Send, I: ExactSizeIterator<Item: Send> + Send>(
+    pool: &ThreadPool,
+    control: &Control,
+    workers: &mut [W],
+    items: I,
+    work: &(dyn Fn(&mut W, I::Item) -> Result<()> + Sync),
+) -> Result<Duration> {
+    let (total, threads) = (items.len(), workers.len());
+    let queue = Mutex::new(Queue { items: items.enumerate(), failure: None });
+    let drain = |worker: &mut W| {
+        let (mut taken, mut finished) = (Vec::new(), 0);
+        loop {
+            let mut open = lock(&queue);
+            if open.failure.is_none() {
+                let portion = (open.items.len() / (4 * threads)).clamp(1, 32);
+                taken.extend(open.items.by_ref().take(portion));
+            }
+            drop(open);
+            if taken.is_empty() {
+                return finished;
+            }
+            for (index, item) in taken.drain(..) {
+                finished += 1;
+                if let Err(error) = control.check().and_then(|()| work(worker, item)) {
+                    lock(&queue).fail(index, error);
+                    break;
+                }
+            }
+        }
+    };
+    let (running, caller) = (AtomicUsize::new(threads - 1), thread::current());
+    let (own, others) = workers.split_at_mut(1);
+    let estimate = pool.in_place_scope(|scope| {
+        for worker in others {
+            scope.spawn(|_| {
+                let _finished = Finished(&running, &caller);
+                drain(worker);
+            });
+        }
+        let start = Instant::now();
+        let finished = drain(&mut own[0]);
+        let busy = start.elapsed();
+        // The scope would wait by itself, but slowly, and deaf to Ctrl-C.
+        while running.load(Ordering::Acquire) > 0 {
+            if start.elapsed() - busy < SPIN {
+                thread::yield_now();
+            } else {
+                thread::park_timeout(Duration::from_millis(10));
+                control.check().unwrap_or_else(|error| lock(&queue).fail(0, error));
+            }
+        }
+        busy.mul_f64(total as f64 / f64::from(finished.max(1)))
+    });
+    lock(&queue).failure.take().map_or(Ok(estimate), |(_, error)| Err(error))
+}

@@ -1,0 +1,116 @@
+//! Gives each per-particle value a register, reusing those of dead values to stay within the cache.
+
+use super::plan::Varies;
+use super::tasks::{Code, Guard, Task};
+use crate::ir::{Op, Program};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Operand {
+    Scalar(usize),
+    Register(usize),
+    /// A register's last use: its block may be taken instead of copied.
+    Last(usize),
+}
+
+impl Operand {
+    pub const UNUSED: Self = Self::Scalar(0);
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        let (Self::Scalar(index) | Self::Register(index) | Self::Last(index)) = self;
+        index
+    }
+}
+
+pub struct Instruction {
+    pub code: Code,
+    pub operands: Vec<Operand>,
+    pub target: usize,
+    pub guard: Guard<Operand>,
+    pub node: usize,
+    pub site: u32,
+}
+
+const FOR_EVER: usize = usize::MAX;
+
+/// For each value, the position of the last task that needs it.
+fn last_uses(program: &Program, varies: &[Varies], tasks: &[Task], outputs: &[usize]) -> Vec<usize> {
+    let op = |task: &Task| program.nodes().get(task.node).map(|node| node.op);
+    let (mut ends, mut open) = (vec![0; tasks.len()], Vec::new());
+    for (position, task) in tasks.iter().enumerate() {
+        match op(task) {
+            Some(Op::Loop) => open.push(position),
+            Some(Op::Repeat(_)) => ends[open.pop().unwrap_or_default()] = position,
+            _ => {}
+        }
+    }
+    let (mut last, mut born) = (vec![0; varies.len()], vec![None; varies.len()]);
+    for (position, task) in tasks.iter().enumerate() {
+        (born[task.node], last[task.node]) = (Some(position), position);
+        // A carry reads its first value on the way into its loop, and lives to the loop's end.
+        let is_carry = op(task) == Some(Op::Carry);
+        let repeated_by = &open[..open.len() - usize::from(is_carry)];
+        for &operand in task.operands.iter().flatten() {
+            let outermost = repeated_by.iter().find(|&&start| Some(start) > born[operand]);
+            let outlives_steps = varies[task.node].by_step && !varies[operand].by_step;
+            let until = if outlives_steps { FOR_EVER } else { outermost.map_or(position, |&start| ends[start]) };
+            last[operand] = last[operand].max(until);
+        }
+        match op(task) {
+            Some(Op::Loop) => open.push(position),
+            Some(Op::Repeat(_)) => _ = open.pop(),
+            Some(Op::Carry) => last[task.node] = open.last().map_or(position, |&start| ends[start]),
+            _ => {}
+        }
+    }
+    outputs.iter().for_each(|&output| last[output] = FOR_EVER);
+    last
+}
+
+/// Fills in `places`, and returns the two lists of instructions and the number of registers.
+pub fn allocate(
+    program: &Program,
+    varies: &[Varies],
+    inputs: &[usize],
+    prologue: Vec<Task>,
+    body: Vec<Task>,
+    outputs: &[usize],
+    places: &mut [Operand],
+) -> (Vec<Instruction>, Vec<Instruction>, usize) {
+    let split = prologue.len();
+    let tasks: Vec<Task> = prologue.into_iter().chain(body).collect();
+    let last = last_uses(program, varies, &tasks, outputs);
+    let mut dying = vec![Vec::new(); tasks.len()];
+    for node in inputs.iter().copied().chain(tasks.iter().map(|task| task.node)) {
+        if let Some(list) = dying.get_mut(last[node]) {
+            list.push(node);
+        }
+    }
+    for (register, &node) in inputs.iter().enumerate() {
+        places[node] = Operand::Register(register);
+    }
+    let (mut count, mut free, mut instructions) = (inputs.len(), Vec::new(), Vec::new());
+    for (position, (task, dying)) in tasks.into_iter().zip(dying).enumerate() {
+        let operand = |node: &Option<usize>| match node.map(|node| (places[node], last[node])) {
+            Some((Operand::Register(register), last)) if last == position => Operand::Last(register),
+            Some((place, _)) => place,
+            None => Operand::UNUSED,
+        };
+        let operands = task.operands.iter().map(operand).collect();
+        let guard = task.guard.map(|(condition, wanted)| (places[condition], wanted));
+        // Results are written to a spare block, so a target may be one of its own operands.
+        free.extend(dying.iter().filter(|&&node| node != task.node).map(|&node| places[node].index()));
+        let target = free.pop().unwrap_or_else(|| {
+            count += 1;
+            count - 1
+        });
+        places[task.node] = Operand::Register(target);
+        if dying.contains(&task.node) {
+            free.push(target);
+        }
+        let site = program.nodes().get(task.node).map_or(0, |node| node.site);
+        instructions.push(Instruction { code: task.code, operands, target, guard, node: task.node, site });
+    }
+    let body = instructions.split_off(split);
+    (instructions, body, count)
+}
