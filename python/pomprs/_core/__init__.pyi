@@ -5,3 +5,4 @@ from .kernels import *
 from .mif2 import *
 from .sequential import *
 from .summary import *
+from .engine import *

@@ -91,7 +91,9 @@ impl Control {
     pub(crate) fn report(&self, role: &str, site: u32, values: impl Iterator<Item = f64>) {
         let mut messages = lock(&self.messages);
         // A flood from one place must not hide the first message from another.
-        if messages.kept.len() < MESSAGE_LIMIT || !messages.kept.iter().any(|m| m.site == site && m.role == role) {
+        if messages.kept.len() < MESSAGE_LIMIT
+            || !messages.kept.iter().any(|m| m.site == site && m.role == role)
+        {
             messages.kept.push(Message { role: role.into(), site, values: values.collect() });
         } else {
             messages.dropped += 1;

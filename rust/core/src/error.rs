@@ -44,11 +44,25 @@ pub struct Fault {
 #[derive(Clone, Debug)]
 pub enum Cause {
     /// A `require`, a `fail` or a loop's limit, with the values that it shows.
-    Check { site: u32, values: Vec<f64> },
+    Check {
+        site: u32,
+        values: Vec<f64>,
+    },
     /// An output that may not take this value, and where a NaN in it was born.
-    Output { output: usize, value: f64, site: Option<u32> },
-    TooManyEvents { limit: u64 },
-    Unsolved { step: f64, worst_state: usize, stiff: bool, out_of_steps: bool },
+    Output {
+        output: usize,
+        value: f64,
+        site: Option<u32>,
+    },
+    TooManyEvents {
+        limit: u64,
+    },
+    Unsolved {
+        step: f64,
+        worst_state: usize,
+        stiff: bool,
+        out_of_steps: bool,
+    },
 }
 
 impl From<Fault> for Error {
@@ -62,7 +76,9 @@ pub fn allocate<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
     let mut vector = Vec::new();
     vector.try_reserve_exact(len).map_err(|_| {
         let gigabytes = len as f64 * size_of::<T>() as f64 / 1e9;
-        Error::invalid(format!("This run needs {gigabytes:.1} GB in one piece, which is not free. Ask for less."))
+        Error::invalid(format!(
+            "This run needs {gigabytes:.1} GB in one piece, which is not free. Ask for less."
+        ))
     })?;
     vector.resize(len, value);
     Ok(vector)

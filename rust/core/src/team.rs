@@ -85,7 +85,10 @@ impl<W: Default + Send> Team<W> {
     {
         let threads = if parallel { control.threads().min(items.len()) } else { 1 };
         let start = (threads > 1).then(Instant::now);
-        if threads > 1 && !self.is_light && self.pool.as_ref().is_none_or(|p| p.current_num_threads() < threads - 1) {
+        if threads > 1
+            && !self.is_light
+            && self.pool.as_ref().is_none_or(|p| p.current_num_threads() < threads - 1)
+        {
             self.pool = pool(threads - 1);
         }
         if let Some(pool) = self.pool.as_ref().filter(|_| threads > 1 && !self.is_light) {

@@ -1,5 +1,10 @@
 //! `pomprs._core`: conversion, GIL release, signals and errors. The mathematics is in `pomprs-core`.
 
+mod callback;
+mod engine;
+mod model;
+mod run;
+
 mod chain;
 mod hmm;
 mod kalman;
@@ -12,6 +17,9 @@ use pyo3::prelude::*;
 
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
+    model::register(module)?;
+    run::register(module)?;
+    engine::register(module)?;
     chain::register(module)?;
     hmm::register(module)?;
     kalman::register(module)?;

@@ -73,7 +73,8 @@ impl Ancestry {
 
     /// The states of a current particle's line, by time and then by column, from the first swarm on.
     pub fn path(&self, particle: usize) -> Vec<f64> {
-        let (mut path, mut position) = (vec![0.0; self.generations.len() * self.width], self.leaves[particle] as usize);
+        let (mut path, mut position) =
+            (vec![0.0; self.generations.len() * self.width], self.leaves[particle] as usize);
         for (generation, row) in self.generations.iter().zip(path.chunks_mut(self.width.max(1))).rev() {
             row.copy_from_slice(&generation.states[position * self.width..][..self.width]);
             position = generation.parents[position] as usize;

@@ -31,8 +31,10 @@ fn average(
     Team::<Block>::default().for_each(control, jobs.len() >= 64, jobs, |terms, (index, sums)| {
         let live = live(swarm.count(), index);
         let equal = (Arg::Shared(1.0), 1.0 / swarm.count() as f64);
-        let (weight, scale) = weights.map(|w| w.block(index)).map_or(equal, |(block, scale)| (Arg::Each(block), scale));
-        for ((sum, values), &centre) in sums.iter_mut().zip(&swarm.block(index)[columns.clone()]).zip(centres) {
+        let (weight, scale) =
+            weights.map(|w| w.block(index)).map_or(equal, |(block, scale)| (Arg::Each(block), scale));
+        for ((sum, values), &centre) in sums.iter_mut().zip(&swarm.block(index)[columns.clone()]).zip(centres)
+        {
             vectorized! {
                 map([weight, Arg::Each(values)], padded(live), terms, #[inline(always)] |[w, x]| {
                     select(w * scale > 0.0, w * (x - centre) * select(squared, x - centre, 1.0), 0.0)
@@ -57,10 +59,12 @@ pub fn moments(
     let weights = weights.filter(|weights| !weights.are_all_zero());
     // Measuring from a particle that counts keeps the mean of equal values exact.
     let heavy = weights.map_or(0, Weights::heaviest);
-    let anchors: Vec<f64> = columns.clone().map(|k| swarm.get(heavy, k)).map(|x| select(x.is_finite(), x, 0.0)).collect();
+    let anchors: Vec<f64> =
+        columns.clone().map(|k| swarm.get(heavy, k)).map(|x| select(x.is_finite(), x, 0.0)).collect();
     let offsets = average(control, swarm, &columns, weights, &anchors, false)?;
     let means: Vec<f64> = anchors.iter().zip(offsets).map(|(anchor, offset)| anchor + offset).collect();
-    let mut variances = if with_variances { average(control, swarm, &columns, weights, &means, true)? } else { Vec::new() };
+    let mut variances =
+        if with_variances { average(control, swarm, &columns, weights, &means, true)? } else { Vec::new() };
     if !is_weighted {
         variances.iter_mut().for_each(|variance| *variance *= count / (count - 1.0));
     }
@@ -75,11 +79,13 @@ pub fn quantiles(
     weights: Option<&Weights>,
     levels: &[f64],
 ) -> Result<Vec<f64>> {
-    let weights = weights.filter(|w| !w.are_all_zero()).map_or_else(|| vec![1.0; swarm.count()], Weights::normalised);
+    let weights =
+        weights.filter(|w| !w.are_all_zero()).map_or_else(|| vec![1.0; swarm.count()], Weights::normalised);
     let mut result = vec![0.0; columns.len() * levels.len()];
     let jobs = columns.zip(result.chunks_mut(levels.len().max(1)));
     Team::<()>::default().for_each(control, swarm.count() >= 2048, jobs, |(), (column, out)| {
-        let mut pairs: Vec<(f64, f64)> = swarm.column(column).into_iter().zip(weights.iter().copied()).collect();
+        let mut pairs: Vec<(f64, f64)> =
+            swarm.column(column).into_iter().zip(weights.iter().copied()).collect();
         pairs.retain(|pair| pair.1 > 0.0);
         pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let mut total = 0.0;

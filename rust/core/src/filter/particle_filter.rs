@@ -113,7 +113,8 @@ impl ParticleFilter {
         let gathers = self.open_generation()?;
         let model = run.model;
         self.inherited.clear();
-        let is_inherited = |column: &usize| !model.accumulators.contains(column) && !self.rewritten.contains(column);
+        let is_inherited =
+            |column: &usize| !model.accumulators.contains(column) && !self.rewritten.contains(column);
         self.inherited.extend((0..self.swarm.width()).filter(is_inherited));
         self.weights.resize(self.swarm.count())?;
         self.extras.resize(self.swarm.block_count(), Extras::default());
@@ -128,7 +129,10 @@ impl ParticleFilter {
         ];
         let mut rest = &stages[..];
         while let Some(&(_, whole)) = rest.iter().flatten().next() {
-            let alike = rest.iter().take_while(|stage| stage.is_none_or(|(_, calls_back)| calls_back == whole)).count();
+            let alike = rest
+                .iter()
+                .take_while(|stage| stage.is_none_or(|(_, calls_back)| calls_back == whole))
+                .count();
             self.pass(run, n, key, &step, &rest[..alike], whole)?;
             rest = &rest[alike..];
         }
@@ -136,7 +140,15 @@ impl ParticleFilter {
         Ok(self.weights.add_up())
     }
 
-    fn pass(&mut self, run: &Run, n: usize, key: Key, step: &Step, stages: &[Option<(Stage, bool)>], whole: bool) -> Result<()> {
+    fn pass(
+        &mut self,
+        run: &Run,
+        n: usize,
+        key: Key,
+        step: &Step,
+        stages: &[Option<(Stage, bool)>],
+        whole: bool,
+    ) -> Result<()> {
         let size = self.swarm.blocks_per_batch(whole);
         let Weights { blocks, masses, .. } = &mut self.weights;
         let outputs = blocks.chunks_mut(size).zip(masses.chunks_mut(size)).zip(self.extras.chunks_mut(size));
@@ -148,7 +160,14 @@ impl ParticleFilter {
                     Stage::Move => step.mover.map_or(Ok(()), |mover| (mover.apply)(worker, &mut batch))?,
                     Stage::Start => run.start(worker, &mut batch, key.child(0))?,
                     Stage::Advance => run.advance(worker, &mut batch, n, advance_key)?,
-                    Stage::Weigh => weigh(run, worker, &batch, (n, key), step, (&mut *weights, &mut *masses, &mut *extras))?,
+                    Stage::Weigh => weigh(
+                        run,
+                        worker,
+                        &batch,
+                        (n, key),
+                        step,
+                        (&mut *weights, &mut *masses, &mut *extras),
+                    )?,
                 }
             }
             Ok(())
@@ -178,7 +197,11 @@ impl ParticleFilter {
         let mut before = 0.0;
         (0..terms).map(move |term| {
             let partial = self.extras.iter().filter_map(|extras| extras.partial.get(term).copied());
-            let mass = if term + 1 < terms && partial.clone().next().is_some() { Mass::combine(partial) } else { self.weights.mass };
+            let mass = if term + 1 < terms && partial.clone().next().is_some() {
+                Mass::combine(partial)
+            } else {
+                self.weights.mass
+            };
             let so_far = mass.total(self.swarm.count()).log_mean;
             let previous = std::mem::replace(&mut before, so_far);
             if previous == f64::NEG_INFINITY { 0.0 } else { so_far - previous }
@@ -195,8 +218,10 @@ fn weigh(
     (weights, masses, extras): (&mut [Block], &mut [Mass], &mut [Extras]),
 ) -> Result<()> {
     let dmeasure = step.dmeasure.filter(|_| run.timeline.is_observed(n));
-    let evaluate = |dmeasure| run.evaluate(worker, dmeasure, batch, &run.observation(n), key);
-    let terms = dmeasure.map(evaluate).transpose()?;
+    let terms = match dmeasure {
+        Some(dmeasure) => Some(run.evaluate(worker, dmeasure, batch, &run.observation(n), key)?),
+        None => None,
+    };
     for (block, ((logs, mass), extras)) in weights.iter_mut().zip(masses).zip(extras).enumerate() {
         let (live, count) = (batch.live(block), dmeasure.map_or(0, |dmeasure| dmeasure.outputs));
         let carried = step.carried_logs.map(|logs| Arg::Each(&logs[batch.first_block + block]));
@@ -206,7 +231,13 @@ fn weigh(
         extras.partial.clear();
         for addend in addends {
             let mut so_far = *logs;
-            vectorized!(map([Arg::Each(&so_far), addend], padded(live), logs, #[inline(always)] |[a, b]| a + b));
+            vectorized!(map(
+                [Arg::Each(&so_far), addend],
+                padded(live),
+                logs,
+                #[inline(always)]
+                |[a, b]| a + b
+            ));
             if step.keep_shares {
                 extras.partial.push(Mass::exponentiate(&mut so_far, live));
             }

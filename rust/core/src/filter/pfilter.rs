@@ -58,7 +58,12 @@ impl Filtered {
 
     fn summarise(&mut self, run: &Run, filter: &ParticleFilter, keep: &Keep) -> Result<()> {
         let (control, swarm, states) = (run.control, &filter.swarm, 0..run.model.states);
-        let predicted = (keep.pred_moments, &keep.pred_quantiles, None, [&mut self.pred_mean, &mut self.pred_var, &mut self.pred_quantiles]);
+        let predicted = (
+            keep.pred_moments,
+            &keep.pred_quantiles,
+            None,
+            [&mut self.pred_mean, &mut self.pred_var, &mut self.pred_quantiles],
+        );
         let outputs = [&mut self.filter_mean, &mut self.filter_var, &mut self.filter_quantiles];
         let filtered = (keep.filter_moments, &keep.filter_quantiles, Some(&filter.weights), outputs);
         for (with_moments, levels, weights, [means, variances, points]) in [predicted, filtered] {
@@ -75,7 +80,8 @@ impl Filtered {
             self.saved_predictions.resize(states.end + 1, Vec::new());
             save(swarm, &mut self.saved_predictions[states.clone()]);
             for block in 0..swarm.block_count() {
-                self.saved_predictions[states.end].extend(&filter.log_weights(block)[..live(swarm.count(), block)]);
+                self.saved_predictions[states.end]
+                    .extend(&filter.log_weights(block)[..live(swarm.count(), block)]);
             }
         }
         Ok(())
@@ -106,13 +112,21 @@ pub fn pfilter(
     }
     filter.restart(count(0))?;
     let whole = run.model.start_calls_back();
-    Team::<Worker>::default().for_each(run.control, !whole && count(0) > 4096, filter.swarm.batches(whole), |worker, mut batch| {
-        run.start(worker, &mut batch, key.child(0))
-    })?;
+    Team::<Worker>::default().for_each(
+        run.control,
+        !whole && count(0) > 4096,
+        filter.swarm.batches(whole),
+        |worker, mut batch| run.start(worker, &mut batch, key.child(0)),
+    )?;
 
     let mut ancestry = keep.trajectory.then(|| Ancestry::new(&filter.swarm, states));
     let mut result = Filtered::default();
-    let step = Step { dmeasure: Some(dmeasure), keep_logs: keep.saved_predictions, keep_shares: keep.shares, ..Step::default() };
+    let step = Step {
+        dmeasure: Some(dmeasure),
+        keep_logs: keep.saved_predictions,
+        keep_shares: keep.shares,
+        ..Step::default()
+    };
     for n in 0..times {
         let total = filter.step(run, n, key, step)?;
         result.cond_loglik.push(total.log_mean);

@@ -35,14 +35,22 @@ fn spray(weights: &Block, live: usize, scale: f64, offset: f64, first: u32, slot
     }
     // Rounding can leave the last slot open.
     if slot < room {
-        slots[slot..].fill(first + weights[..live].iter().rposition(|&weight| weight > 0.0).unwrap_or(0) as u32);
+        slots[slot..]
+            .fill(first + weights[..live].iter().rposition(|&weight| weight > 0.0).unwrap_or(0) as u32);
     }
 }
 
 impl Weights {
     /// Picks `count` ancestors, in order: point j is (j + u) / count of the total weight, for u in (0, 1).
     /// A particle of weight 0 is never picked, unless all are 0, when they count as equal.
-    pub fn resample(&self, control: &Control, team: &mut Team, u: f64, count: usize, ancestors: &mut Vec<u32>) -> Result<()> {
+    pub fn resample(
+        &self,
+        control: &Control,
+        team: &mut Team,
+        u: f64,
+        count: usize,
+        ancestors: &mut Vec<u32>,
+    ) -> Result<()> {
         if self.count == 0 || self.count.max(count) > u32::MAX as usize / 2 {
             return Err(Error::invalid("The number of particles must be from 1 to 2,147,483,647."));
         }
@@ -51,11 +59,15 @@ impl Weights {
         }
         if self.are_all_zero() {
             let shift = (u * self.count as f64) as u64;
-            (0u64..).zip(ancestors).for_each(|(j, a)| *a = ((j * self.count as u64 + shift) / count as u64) as u32);
+            (0u64..)
+                .zip(ancestors)
+                .for_each(|(j, a)| *a = ((j * self.count as u64 + shift) / count as u64) as u32);
             return Ok(());
         }
-        let scales: Vec<f64> = (0..self.blocks.len()).map(|index| self.block(index).1 * count as f64).collect();
-        let last = (0..scales.len()).rposition(|index| scales[index] * self.masses[index].sum > 0.0).unwrap_or(0);
+        let scales: Vec<f64> =
+            (0..self.blocks.len()).map(|index| self.block(index).1 * count as f64).collect();
+        let last =
+            (0..scales.len()).rposition(|index| scales[index] * self.masses[index].sum > 0.0).unwrap_or(0);
         let (mut rest, mut covered, mut filled) = (&mut ancestors[..], (1.0 - u).min(1.0 - f64::EPSILON), 0);
         let jobs = (0..last + 1).map(|index| {
             let offset = covered - filled as f64;
@@ -68,7 +80,14 @@ impl Weights {
         });
         team.for_each(control, true, jobs, |(), (index, offset, slots)| {
             if !slots.is_empty() {
-                spray(&self.blocks[index], live(self.count, index), scales[index], offset, (index * LANES) as u32, slots);
+                spray(
+                    &self.blocks[index],
+                    live(self.count, index),
+                    scales[index],
+                    offset,
+                    (index * LANES) as u32,
+                    slots,
+                );
             }
             Ok(())
         })

@@ -21,7 +21,10 @@ impl Mass {
         let weights = &mut weights[..padded(live)];
         weights[live..].fill(f64::NEG_INFINITY);
         let top = block::max(weights).max(f64::MIN);
-        vectorized!(weights.iter_mut().for_each(#[inline(always)] |w| *w = exp(*w - top)));
+        vectorized!(weights.iter_mut().for_each(
+            #[inline(always)]
+            |w| *w = exp(*w - top)
+        ));
         Self { top, sum: block::sum(weights), squares: block::dot(weights, weights) }
     }
 

@@ -84,7 +84,9 @@ impl Op {
                 Some(law) => Law::from_name(law).map(Self::Draw),
                 None => Function::from_name(name).map(Self::Function),
             }
-            .ok_or_else(|| Error::invalid(format!("A program has the unknown operation '{name}' ({value}).")))?,
+            .ok_or_else(|| {
+                Error::invalid(format!("A program has the unknown operation '{name}' ({value})."))
+            })?,
         })
     }
 
@@ -92,7 +94,12 @@ impl Op {
     pub fn is_pure(self) -> bool {
         matches!(
             self,
-            Self::Const(_) | Self::Arithmetic(_) | Self::Compare(_) | Self::Function(_) | Self::Select | Self::Pick
+            Self::Const(_)
+                | Self::Arithmetic(_)
+                | Self::Compare(_)
+                | Self::Function(_)
+                | Self::Select
+                | Self::Pick
         )
     }
 
@@ -106,7 +113,8 @@ impl Op {
     }
 
     pub fn is_predicate(self) -> bool {
-        matches!(self, Self::Compare(_)) || matches!(self, Self::Function(function) if function.is_predicate())
+        matches!(self, Self::Compare(_))
+            || matches!(self, Self::Function(function) if function.is_predicate())
     }
 
     /// The value of a pure operation with `count` operands; NaN for any other.

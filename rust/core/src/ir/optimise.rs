@@ -76,10 +76,16 @@ impl Builder {
         match op {
             Op::Arithmetic(Arithmetic::Add | Arithmetic::Mul) => operands.sort_unstable(),
             Op::Loop => self.local.push(Vec::new()),
-            Op::Repeat(_) => self.local.pop().iter().flatten().for_each(|expression| _ = self.known.remove(expression)),
+            Op::Repeat(_) => {
+                self.local.pop().iter().flatten().for_each(|expression| _ = self.known.remove(expression))
+            }
             _ => {}
         }
-        if op.is_pure() || matches!(op, Op::Input(_)) { self.intern(op, operands, site) } else { self.push(op, operands, site) }
+        if op.is_pure() || matches!(op, Op::Input(_)) {
+            self.intern(op, operands, site)
+        } else {
+            self.push(op, operands, site)
+        }
     }
 
     fn without_dead_code(self, inputs: usize, outputs: &[usize]) -> Program {

@@ -45,7 +45,8 @@ pub fn evaluate(
         let numbers: Vec<f64> = read.iter().map(|value| value.number).collect();
         let first = numbers.first().copied().unwrap_or_default();
         let failure = |shown_from: usize| Failure { site, values: numbers[shown_from..].to_vec() };
-        if let Some(spoilt) = read.first().and_then(|value| value.spoilt.clone()).filter(|_| !op.has_value()) {
+        if let Some(spoilt) = read.first().and_then(|value| value.spoilt.clone()).filter(|_| !op.has_value())
+        {
             return Err(spoilt);
         }
         let number = match op {

@@ -50,7 +50,9 @@ pub fn validate(nodes: &[Node], inputs: usize, outputs: &[usize]) -> Result<()> 
                 }
             }
             Op::Exit => match just_ended {
-                Some((start, carries)) if (start + 1..=start + carries).contains(&operands[0]) => ended = just_ended,
+                Some((start, carries)) if (start + 1..=start + carries).contains(&operands[0]) => {
+                    ended = just_ended
+                }
                 _ => return broken(index, "is an exit that does not follow its loop"),
             },
             _ => {}

@@ -33,7 +33,12 @@ pub struct Clocked<'a> {
 }
 
 impl<'a> Clocked<'a> {
-    pub fn new(run: &'a Run<'a>, evaluator: &'a mut Evaluator, clocks: &'a mut Clocks, call: Call<'a>) -> Self {
+    pub fn new(
+        run: &'a Run<'a>,
+        evaluator: &'a mut Evaluator,
+        clocks: &'a mut Clocks,
+        call: Call<'a>,
+    ) -> Self {
         let (component, width) = (evaluator.component(), run.model.covariates.width());
         clocks.wanted.clear();
         clocks.wanted.extend((0..width).filter(|&k| component.inputs.contains(&Variable::Covariate(k))));
@@ -66,7 +71,8 @@ impl<'a> Clocked<'a> {
     }
 
     fn set_clocks(&mut self, elapsed: &Block) {
-        let (len, start, Clocks { time, until, .. }) = (padded(self.call.count), self.start, &mut *self.clocks);
+        let (len, start, Clocks { time, until, .. }) =
+            (padded(self.call.count), self.start, &mut *self.clocks);
         let (time, until, elapsed) = (&mut time[..len], &until[..len], &elapsed[..len]);
         let beyond = vectorized! {
             let mut beyond = 0u64;
@@ -93,12 +99,20 @@ impl<'a> Clocked<'a> {
         }
     }
 
-    fn read<'b>(run: &Run, clocks: &'b Clocks, states: &'b [Block], columns: &'b [Block], variable: Variable) -> Arg<'b> {
+    fn read<'b>(
+        run: &Run,
+        clocks: &'b Clocks,
+        states: &'b [Block],
+        columns: &'b [Block],
+        variable: Variable,
+    ) -> Arg<'b> {
         match variable {
             Variable::Time => Arg::Each(&clocks.time),
             Variable::Covariate(column) => Arg::Each(&clocks.covariates[column]),
             Variable::State(state) => Arg::Each(&states[state]),
-            Variable::Param(k) => run.params.columns[k].map_or(Arg::Shared(run.params.values[k]), |k| Arg::Each(&columns[k])),
+            Variable::Param(k) => {
+                run.params.columns[k].map_or(Arg::Shared(run.params.values[k]), |k| Arg::Each(&columns[k]))
+            }
             _ => Arg::Shared(f64::NAN),
         }
     }
@@ -139,6 +153,10 @@ impl<'a> Clocked<'a> {
     pub fn give_up(&self, cause: Cause, block: &Batch, elapsed: &Block, lane: usize) -> Error {
         let columns = block.block(0);
         let input = |_, variable| Self::read(self.run, self.clocks, columns, columns, variable);
-        self.situate(self.evaluator.component().fault(cause, &self.call, &input, 0, lane).into(), block, elapsed)
+        self.situate(
+            self.evaluator.component().fault(cause, &self.call, &input, 0, lane).into(),
+            block,
+            elapsed,
+        )
     }
 }

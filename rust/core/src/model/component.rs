@@ -7,7 +7,7 @@ use crate::random::Key;
 use crate::vm::{Plan, Signature};
 use std::sync::{Arc, Mutex};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Variable {
     Time,
     Dt,
@@ -59,9 +59,17 @@ pub struct Component {
 }
 
 impl Component {
-    pub fn new(role: String, inputs: Vec<Variable>, outputs: usize, expect: Expect, body: Body) -> Result<Self> {
+    pub fn new(
+        role: String,
+        inputs: Vec<Variable>,
+        outputs: usize,
+        expect: Expect,
+        body: Body,
+    ) -> Result<Self> {
         let (body, draws) = match body {
-            Body::Program(program) if (program.input_count(), program.outputs().len()) != (inputs.len(), outputs) => {
+            Body::Program(program)
+                if (program.input_count(), program.outputs().len()) != (inputs.len(), outputs) =>
+            {
                 return Err(Error::invalid(format!("The program of {role} does not match its variables.")));
             }
             Body::Program(program) => {

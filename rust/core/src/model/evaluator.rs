@@ -40,7 +40,8 @@ impl Expect {
         };
         let is_density = self == Self::LogDensity;
         let offends = move |x: f64| x.is_nan() | (is_density & (x == f64::INFINITY));
-        (self != Self::Anything && block::count(values, offends) > 0).then(|| values.iter().position(|&x| offends(x)))?
+        (self != Self::Anything && block::count(values, offends) > 0)
+            .then(|| values.iter().position(|&x| offends(x)))?
     }
 }
 
@@ -59,7 +60,13 @@ impl Component {
 }
 
 /// Replays one lane in the scalar evaluator, on the draws that `machine` logged.
-pub(super) fn nan_site(program: &Program, machine: &Machine, inputs: &[f64], lane: usize, output: usize) -> Option<u32> {
+pub(super) fn nan_site(
+    program: &Program,
+    machine: &Machine,
+    inputs: &[f64],
+    lane: usize,
+    output: usize,
+) -> Option<u32> {
     let mut draws: Vec<_> = machine.draw_log.iter().flatten().filter(|entry| entry.1 == lane).rev().collect();
     let replay = |node: usize, _: &[f64]| draws.pop_if(|entry| entry.0 == node).map_or(0.0, |entry| entry.2);
     scalar::evaluate(program, inputs, replay).ok()?[output].nan_site
@@ -115,7 +122,9 @@ impl Evaluator {
         }
         for block in 0..call.count.div_ceil(LANES) {
             for output in 0..self.component.outputs {
-                if let Some(lane) = self.component.expect.offender(self.output(block, output), live(call.count, block)) {
+                if let Some(lane) =
+                    self.component.expect.offender(self.output(block, output), live(call.count, block))
+                {
                     return Err(self.blame(call, input, block, lane, output).into());
                 }
             }
@@ -126,7 +135,8 @@ impl Evaluator {
     /// The fault for an unacceptable output of the last evaluation, which had this `call` and `input`.
     pub fn blame(&mut self, call: &Call, input: Input, block: usize, lane: usize, output: usize) -> Fault {
         let (component, value) = (&self.component, self.output(block, output).at(lane));
-        let mut fault = component.fault(Cause::Output { output, value, site: None }, call, input, block, lane);
+        let mut fault =
+            component.fault(Cause::Output { output, value, site: None }, call, input, block, lane);
         if let (Some(program), Some(mut machine)) = (component.program(), self.machine.take()) {
             let read = |k: usize| input(block, component.inputs[k]);
             machine.draw_log = Some(Vec::new());
@@ -147,9 +157,13 @@ impl Evaluator {
             Varies { by_lane, by_step: by_lane && !matches!(variable, Variable::Param(_)) }
         };
         let pattern = component.inputs.iter().map(varies);
-        self.machine.take_if(|machine| rebind && !pattern.clone().eq(machine.plan().signature().inputs.iter().copied()));
+        self.machine.take_if(|machine| {
+            rebind && !pattern.clone().eq(machine.plan().signature().inputs.iter().copied())
+        });
         let machine = self.machine.get_or_insert_with(|| {
-            Machine::new(component.plan(program, Signature { inputs: pattern.collect(), feedback: Vec::new() }))
+            Machine::new(
+                component.plan(program, Signature { inputs: pattern.collect(), feedback: Vec::new() }),
+            )
         });
         let blocks = call.count.div_ceil(LANES);
         for block in 0..blocks {
@@ -168,7 +182,9 @@ impl Evaluator {
             self.is_stored = blocks > 1 || failed.is_some();
             if self.is_stored {
                 self.stored.resize(blocks * component.outputs, Block::default());
-                for (output, out) in self.stored[block * component.outputs..][..component.outputs].iter_mut().enumerate() {
+                for (output, out) in
+                    self.stored[block * component.outputs..][..component.outputs].iter_mut().enumerate()
+                {
                     machine.output(output).write(padded(live), out);
                     machine.failed_lanes().for_each(|lane| out[lane] = f64::NAN);
                 }
@@ -195,7 +211,13 @@ impl Evaluator {
             Column::Each(values)
         };
         let key = call.key.child(call.first_block as u64);
-        let outputs = Callback::call(&**callback, count, component.inputs.iter().map(column).collect(), key, call.lenient)?;
+        let outputs = Callback::call(
+            &**callback,
+            count,
+            component.inputs.iter().map(column).collect(),
+            key,
+            call.lenient,
+        )?;
         if outputs.len() != component.outputs || outputs.iter().any(|values| values.len() != count) {
             return Err(Error::invalid(format!("{} returned values of the wrong shape.", component.role)));
         }

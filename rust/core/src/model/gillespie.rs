@@ -136,10 +136,12 @@ impl Events {
             };
             if let Some(c) = illegal_chunk {
                 let is_illegal = |&(lane, event): &(usize, usize)| {
-                    let is_legal = outputs.output(0, event).at(lane) >= 0.0 && totals[event + 1][lane % CHUNK].is_finite();
+                    let is_legal = outputs.output(0, event).at(lane) >= 0.0
+                        && totals[event + 1][lane % CHUNK].is_finite();
                     elapsed[lane] < span && !is_legal
                 };
-                let mut pairs = (c * CHUNK..(c + 1) * CHUNK).flat_map(|lane| (0..events).map(move |event| (lane, event)));
+                let mut pairs =
+                    (c * CHUNK..(c + 1) * CHUNK).flat_map(|lane| (0..events).map(move |event| (lane, event)));
                 let (lane, event) = pairs.find(is_illegal).unwrap_or_default();
                 if !run.lenient {
                     return Err(rates.blame(block, elapsed, lane, event));
@@ -168,7 +170,8 @@ impl Events {
     /// A change that was NaN shows in its state.
     fn check_states(&self, rates: &Clocked, block: &Batch, elapsed: &Block) -> Result<()> {
         for (k, &(_, state)) in self.changes.iter().enumerate().filter(|_| !rates.run.lenient) {
-            if let Some(lane) = super::Expect::Number.offender(Arg::Each(&block.block(0)[state]), block.count) {
+            if let Some(lane) = super::Expect::Number.offender(Arg::Each(&block.block(0)[state]), block.count)
+            {
                 let cause = Cause::Output { output: self.count() + k, value: f64::NAN, site: None };
                 return Err(rates.give_up(cause, block, elapsed, lane));
             }

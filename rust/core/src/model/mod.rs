@@ -9,6 +9,7 @@ mod ode;
 mod run;
 mod schedule;
 mod stepper;
+mod tabulate;
 mod timeline;
 
 pub use component::{Body, Callback, Column, Component, Expect, Variable};
@@ -18,6 +19,7 @@ pub use gillespie::Events;
 pub use ode::{Field, Tolerances};
 pub use run::{Moment, Params, Run, Worker};
 pub use schedule::{Scheme, Steps, same_time};
+pub use tabulate::tabulate;
 pub use timeline::Timeline;
 
 use crate::error::{Error, Result};
@@ -64,7 +66,8 @@ impl Model {
     /// Checks that the parts fit together.
     pub fn checked(self) -> Result<Self> {
         let fits = |update: &Update| {
-            update.targets.len() == update.component.outputs && update.targets.iter().all(|&k| k < self.states)
+            update.targets.len() == update.component.outputs
+                && update.targets.iter().all(|&k| k < self.states)
         };
         let process_fits = match &self.process {
             Some(Process::Steps(update, scheme)) => fits(update) && scheme.is_valid(),
@@ -77,12 +80,18 @@ impl Model {
             && self.accumulators.iter().all(|&k| k < self.states)
             && self.pulse_times.iter().all(|&(time, pulse)| time.is_finite() && pulse < self.pulses.len())
             && self.pulse_times.is_sorted_by(|a, b| a.0 <= b.0);
-        if consistent { Ok(self) } else { Err(Error::invalid("The parts of this model do not fit together.")) }
+        if consistent {
+            Ok(self)
+        } else {
+            Err(Error::invalid("The parts of this model do not fit together."))
+        }
     }
 
     /// The pulses from `start` up to, but not at, `end`. One at an observation's time follows it.
     pub fn pulses_between(&self, start: f64, end: f64) -> &[(f64, usize)] {
-        let before = |limit: f64| self.pulse_times.partition_point(|&(time, _)| time < limit && !same_time(time, limit));
+        let before = |limit: f64| {
+            self.pulse_times.partition_point(|&(time, _)| time < limit && !same_time(time, limit))
+        };
         &self.pulse_times[before(start)..before(end).max(before(start))]
     }
 

@@ -2,7 +2,9 @@
 
 use super::covariates::Segment;
 use super::stepper::Stepper;
-use super::{Call, Component, Evaluator, Model, Process, Timeline, Update, Variable, gillespie, ode, same_time};
+use super::{
+    Call, Component, Evaluator, Model, Process, Timeline, Update, Variable, gillespie, ode, same_time,
+};
 use crate::block::{Arg, Block, LANES, padded};
 use crate::control::Control;
 use crate::error::{Error, Result};
@@ -104,13 +106,20 @@ impl<'a> Run<'a> {
     }
 
     pub fn call(&self, batch: &Batch, key: Key) -> Call<'a> {
-        Call { count: batch.count, first_block: batch.first_block, key, lenient: self.lenient, control: self.control }
+        Call {
+            count: batch.count,
+            first_block: batch.first_block,
+            key,
+            lenient: self.lenient,
+            control: self.control,
+        }
     }
 
     /// Adds the time, and the particle's states and parameters, to a fault.
     pub fn situate(&self, mut error: Error, batch: &Batch, time: f64) -> Error {
         if let Error::Fault(fault) = &mut error {
-            let (columns, lane) = (batch.block(fault.particle / LANES - batch.first_block), fault.particle % LANES);
+            let (columns, lane) =
+                (batch.block(fault.particle / LANES - batch.first_block), fault.particle % LANES);
             let param = |(value, column): (&f64, &Option<usize>)| column.map_or(*value, |k| columns[k][lane]);
             fault.time = Some(time);
             fault.states = columns[..self.model.states].iter().map(|column| column[lane]).collect();
@@ -130,12 +139,21 @@ impl<'a> Run<'a> {
     ) -> Result<&'w Evaluator> {
         let evaluator = worker.evaluator(component);
         evaluator
-            .evaluate(&self.call(batch, key), &|block, variable| self.read(batch.block(block), moment, variable))
+            .evaluate(&self.call(batch, key), &|block, variable| {
+                self.read(batch.block(block), moment, variable)
+            })
             .map_err(|error| self.situate(error, batch, moment.time))?;
         Ok(evaluator)
     }
 
-    pub fn update(&self, worker: &mut Worker, update: &Update, batch: &mut Batch, moment: &Moment, key: Key) -> Result<()> {
+    pub fn update(
+        &self,
+        worker: &mut Worker,
+        update: &Update,
+        batch: &mut Batch,
+        moment: &Moment,
+        key: Key,
+    ) -> Result<()> {
         let evaluator = self.evaluate(worker, &update.component, batch, moment, key)?;
         for block in 0..batch.block_count() {
             let len = padded(batch.live(block));
@@ -167,19 +185,28 @@ impl<'a> Run<'a> {
                 self.evolve(worker, batch, start, time, key.child(0))?;
                 start = time;
             }
-            self.update(worker, &self.model.pulses[pulse], batch, &self.moment(time, f64::NAN), key.child(1))?;
+            self.update(
+                worker,
+                &self.model.pulses[pulse],
+                batch,
+                &self.moment(time, f64::NAN),
+                key.child(1),
+            )?;
             key = key.child(2);
         }
         self.evolve(worker, batch, start, end, key.child(0))
     }
 
     fn evolve(&self, worker: &mut Worker, batch: &mut Batch, start: f64, end: f64, key: Key) -> Result<()> {
-        let process = self.model.process.as_ref().ok_or_else(|| Error::invalid("The model has no process."))?;
+        let process =
+            self.model.process.as_ref().ok_or_else(|| Error::invalid("The model has no process."))?;
         match process {
             Process::Steps(step, scheme) => {
                 let steps = scheme.steps(self.timeline.origin, start, end);
                 if !step.component.calls_back() {
-                    return batch.split().try_for_each(|mut block| worker.stepper.advance(self, step, &mut block, &steps, key));
+                    return batch.split().try_for_each(|mut block| {
+                        worker.stepper.advance(self, step, &mut block, &steps, key)
+                    });
                 }
                 (0..steps.count).try_for_each(|k| {
                     self.control.check()?;

@@ -17,7 +17,8 @@ const TABLE_LIMIT: u64 = 1 << 20;
 impl Update {
     /// `differs` tells whether a parameter differs by particle.
     pub fn step_signature(&self, differs: impl Fn(usize) -> bool) -> Signature {
-        let output = |variable: Variable| self.targets.iter().position(|&target| variable == Variable::State(target));
+        let output =
+            |variable: Variable| self.targets.iter().position(|&target| variable == Variable::State(target));
         let varies = |&variable: &Variable| match variable {
             Variable::State(_) => Varies { by_lane: true, by_step: output(variable).is_some() },
             Variable::Param(param) => Varies { by_lane: differs(param), by_step: false },
@@ -25,7 +26,8 @@ impl Update {
             _ => Varies::default(),
         };
         let inputs = &self.component.inputs;
-        let feedback = inputs.iter().enumerate().filter_map(|(input, &variable)| Some((output(variable)?, input)));
+        let feedback =
+            inputs.iter().enumerate().filter_map(|(input, &variable)| Some((output(variable)?, input)));
         Signature { inputs: inputs.iter().map(varies).collect(), feedback: feedback.collect() }
     }
 }
@@ -43,7 +45,14 @@ struct Prepared {
 pub struct Stepper(Option<Prepared>);
 
 impl Stepper {
-    pub fn advance(&mut self, run: &Run, step: &Update, block: &mut Batch, steps: &Steps, key: Key) -> Result<()> {
+    pub fn advance(
+        &mut self,
+        run: &Run,
+        step: &Update,
+        block: &mut Batch,
+        steps: &Steps,
+        key: Key,
+    ) -> Result<()> {
         let component = &step.component;
         let Some(program) = component.program().filter(|_| steps.count > 0) else { return Ok(()) };
         self.0.take_if(|old| !Arc::ptr_eq(&old.component, component) || old.columns != run.params.columns);
@@ -81,7 +90,14 @@ fn first_nan(machine: &Machine, step: &Update, live: usize) -> Option<(usize, us
 
 impl Prepared {
     /// False, with the block untouched, if anything went wrong.
-    fn hurry(&mut self, run: &Run, step: &Update, block: &mut Batch, steps: &Steps, mut stream: Option<Stream>) -> Result<bool> {
+    fn hurry(
+        &mut self,
+        run: &Run,
+        step: &Update,
+        block: &mut Batch,
+        steps: &Steps,
+        mut stream: Option<Stream>,
+    ) -> Result<bool> {
         let (machine, inputs) = (&mut self.machine, &step.component.inputs);
         let first = run.moment(steps.time(0), steps.dt);
         let read = |k: usize| run.read(block.block(0), &first, inputs[k]);
@@ -147,12 +163,26 @@ fn replay(
             _ if run.lenient => None,
             Some((lane, Failure { site, values })) => Some((lane, Cause::Check { site, values })),
             None => first_nan(machine, step, block.count).map(|(output, lane)| {
-                let inputs: Vec<f64> = (0..component.inputs.len()).map(|input| read(input).at(lane)).collect();
-                (lane, Cause::Output { output, value: f64::NAN, site: nan_site(program, machine, &inputs, lane, output) })
+                let inputs: Vec<f64> =
+                    (0..component.inputs.len()).map(|input| read(input).at(lane)).collect();
+                (
+                    lane,
+                    Cause::Output {
+                        output,
+                        value: f64::NAN,
+                        site: nan_site(program, machine, &inputs, lane, output),
+                    },
+                )
             }),
         };
         if let Some((lane, cause)) = trouble {
-            let fault = component.fault(cause, &call, &|_, variable| run.read(block.block(0), &moment, variable), 0, lane);
+            let fault = component.fault(
+                cause,
+                &call,
+                &|_, variable| run.read(block.block(0), &moment, variable),
+                0,
+                lane,
+            );
             return Err(run.situate(Error::from(fault), block, moment.time));
         }
         store(machine, step, block);

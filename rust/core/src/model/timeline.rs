@@ -18,7 +18,11 @@ impl Timeline {
     pub fn new(origin: f64, t0: f64, times: Vec<f64>, data: Vec<f64>, observables: usize) -> Result<Self> {
         let all = || [origin, t0].into_iter().chain(times.iter().copied());
         let width = data.len() / times.len().max(1);
-        if !all().all(f64::is_finite) || !all().is_sorted() || width * times.len() != data.len() || observables > width {
+        if !all().all(f64::is_finite)
+            || !all().is_sorted()
+            || width * times.len() != data.len()
+            || observables > width
+        {
             return Err(Error::invalid("Times must be finite and in order, with a row of data for each."));
         }
         Ok(Self { origin, t0, times, data, width, observables })

@@ -79,7 +79,13 @@ pub fn divide(a: Arg, b: Arg, len: usize, out: &mut Block) {
     {
         return;
     }
-    vectorized!(map([a, b], len, out, #[inline(always)] |[a, b]| a / b));
+    vectorized!(map(
+        [a, b],
+        len,
+        out,
+        #[inline(always)]
+        |[a, b]| a / b
+    ));
 }
 
 /// False if some dividend was too near the ends of the range.
@@ -114,7 +120,11 @@ pub fn compare(comparison: Comparison, a: Arg, b: Arg, len: usize, out: &mut Blo
 }
 
 pub fn count_true(x: &[f64]) -> usize {
-    block::count(x, #[inline(always)] |x| x != 0.0)
+    block::count(
+        x,
+        #[inline(always)]
+        |x| x != 0.0,
+    )
 }
 
 pub fn blend(condition: &Block, yes: Arg, no: Arg, len: usize, out: &mut Block) {

@@ -52,18 +52,27 @@ impl Machine {
             kernels::blend(&inner.running, self.memory.read(value), self.memory.read(old), len, next);
             if self.spoilage.is_active {
                 let source = |lane: usize| if inner.running[lane] != 0.0 { value } else { old };
-                marks.push(std::array::from_fn::<_, LANES, _>(|lane| self.spoilage.marks(source(lane))[lane]));
+                marks
+                    .push(std::array::from_fn::<_, LANES, _>(|lane| self.spoilage.marks(source(lane))[lane]));
             }
         }
         let (args, spare) = ([Arg::Each(&inner.running), self.memory.read(condition)], &mut *self.spare);
-        vectorized!(map(args, len, spare, #[inline(always)] |[running, again]| select(again != 0.0, running, 0.0)));
+        vectorized!(map(
+            args,
+            len,
+            spare,
+            #[inline(always)]
+            |[running, again]| select(again != 0.0, running, 0.0)
+        ));
         inner.running[..len].copy_from_slice(&self.spare[..len]);
         for (carry, next) in carries.iter().zip(&inner.next) {
             self.memory.registers[carry.target][..len].copy_from_slice(&next[..len]);
         }
         carries.iter().zip(marks).for_each(|(carry, marks)| self.spoilage.set(carry.target, marks));
         if self.spoilage.is_active {
-            (0..self.live).filter(|&lane| self.spoilage.has_failed(lane)).for_each(|lane| inner.running[lane] = 0.0);
+            (0..self.live)
+                .filter(|&lane| self.spoilage.has_failed(lane))
+                .for_each(|lane| inner.running[lane] = 0.0);
         }
 
         let goes_on = kernels::count_true(&inner.running[..len]) > 0;

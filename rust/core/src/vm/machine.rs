@@ -160,7 +160,8 @@ impl Machine {
 
     /// The lanes whose last run failed. Their outputs mean nothing.
     pub fn failed_lanes(&self) -> impl Iterator<Item = usize> {
-        (0..if self.spoilage.is_active { self.live } else { 0 }).filter(|&lane| self.spoilage.has_failed(lane))
+        (0..if self.spoilage.is_active { self.live } else { 0 })
+            .filter(|&lane| self.spoilage.has_failed(lane))
     }
 
     /// Runs the program once. `stream` may be None if it draws nothing; reports go to `control`, from `role`.
@@ -183,7 +184,9 @@ impl Machine {
                 Code::Node(op @ (Op::Fail | Op::Report)) => self.announce(op, instruction, control, role),
                 code => {
                     let requires = matches!(code, Code::Node(Op::Require));
-                    if self.spoilage.is_active || (requires && self.memory.takes(instruction.operands[0], false)) {
+                    if self.spoilage.is_active
+                        || (requires && self.memory.takes(instruction.operands[0], false))
+                    {
                         self.follow_spoilage(instruction);
                     }
                     match (code, stream.as_deref_mut()) {
@@ -211,13 +214,19 @@ impl Machine {
             Code::Chain(chain) => chain(&memory.read_all(operands), len, out),
             Code::Copy => return self.pass_on(operands[0], target),
             Code::Node(Op::Require) => return self.pass_on(operands[1], target),
-            Code::Node(Op::Select) if !memory.takes(operands[0], true) => return self.pass_on(operands[2], target),
-            Code::Node(Op::Select) if !memory.takes(operands[0], false) => return self.pass_on(operands[1], target),
+            Code::Node(Op::Select) if !memory.takes(operands[0], true) => {
+                return self.pass_on(operands[2], target);
+            }
+            Code::Node(Op::Select) if !memory.takes(operands[0], false) => {
+                return self.pass_on(operands[1], target);
+            }
             Code::Node(Op::Select) => {
                 let [yes, no] = memory.read_all(&operands[1..]);
                 kernels::blend(&memory.registers[operands[0].index()], yes, no, len, out);
             }
-            Code::Node(Op::Arithmetic(_)) => kernels::divide(memory.read(operands[0]), memory.read(operands[1]), len, out),
+            Code::Node(Op::Arithmetic(_)) => {
+                kernels::divide(memory.read(operands[0]), memory.read(operands[1]), len, out)
+            }
             Code::Node(Op::Compare(comparison)) => {
                 let [a, b] = memory.read_all(operands);
                 holds_in = Some(kernels::compare(comparison, a, b, len, out));
@@ -247,7 +256,11 @@ impl Machine {
         std::mem::swap(&mut self.memory.registers[target], &mut self.spare);
     }
 
-    fn draw(&mut self, &Instruction { code, ref operands, target, node, .. }: &Instruction, stream: &mut Stream) {
+    fn draw(
+        &mut self,
+        &Instruction { code, ref operands, target, node, .. }: &Instruction,
+        stream: &mut Stream,
+    ) {
         let Code::Node(Op::Draw(law)) = code else { return };
         let args = self.memory.read_all::<4>(operands);
         let sampler = self.sampler.get_or_insert_default();
@@ -268,7 +281,8 @@ impl Machine {
         match *code {
             Code::Node(op @ (Op::Select | Op::Pick)) => {
                 marks = *self.spoilage.marks(operands[0]);
-                for (lane, mark) in marks[..self.live].iter_mut().enumerate().filter(|(_, mark)| **mark == 0) {
+                for (lane, mark) in marks[..self.live].iter_mut().enumerate().filter(|(_, mark)| **mark == 0)
+                {
                     let chosen = op.chosen(first(lane), operands.len());
                     *mark = chosen.map_or(0, |k| self.spoilage.marks(operands[k])[lane]);
                 }
@@ -287,7 +301,13 @@ impl Machine {
         self.spoilage.set(*target, marks);
     }
 
-    fn announce(&mut self, op: Op, Instruction { operands, site, .. }: &Instruction, control: &Control, role: &str) {
+    fn announce(
+        &mut self,
+        op: Op,
+        Instruction { operands, site, .. }: &Instruction,
+        control: &Control,
+        role: &str,
+    ) {
         self.fail_where_spoilt(operands[0]);
         if !self.memory.takes(operands[0], true) {
             return;

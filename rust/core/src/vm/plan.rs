@@ -76,14 +76,19 @@ impl Plan {
         let [fixed, stepped] = [false, true].map(|by_step| {
             let mut code = ScalarCode::default();
             first_stepped = scalars.len();
-            for index in (0..nodes.len()).filter(|&index| varies[index] == Varies { by_lane: false, by_step }) {
+            for index in (0..nodes.len()).filter(|&index| varies[index] == Varies { by_lane: false, by_step })
+            {
                 let slot = scalars.len();
                 (slots[index], places[index]) = (slot, Operand::Scalar(slot));
                 scalars.push(0.0);
                 match nodes[index].op {
                     Op::Const(bits) => scalars[slot] = f64::from_bits(bits),
                     Op::Input(input) => code.inputs.push((input, slot)),
-                    op => code.operations.push((op, nodes[index].operands.iter().map(|&k| slots[k]).collect(), slot)),
+                    op => code.operations.push((
+                        op,
+                        nodes[index].operands.iter().map(|&k| slots[k]).collect(),
+                        slot,
+                    )),
                 }
             }
             code
@@ -100,13 +105,21 @@ impl Plan {
 
         // An output that is fed back needs a register that no one else relies on.
         let (mut outputs, mut claimed) = (program.outputs().to_vec(), vec![false; nodes.len()]);
-        let feedback: Vec<(usize, usize)> =
-            signature.feedback.iter().filter_map(|&(output, input)| Some((output, input_nodes[input]?))).collect();
+        let feedback: Vec<(usize, usize)> = signature
+            .feedback
+            .iter()
+            .filter_map(|&(output, input)| Some((output, input_nodes[input]?)))
+            .collect();
         for &(output, _) in &feedback {
             let node = outputs[output];
             if varies[node] != Varies::ALWAYS || std::mem::replace(&mut claimed[node], true) {
                 outputs[output] = varies.len();
-                body.push(Task { code: Code::Copy, node: varies.len(), operands: vec![Some(node)], guard: None });
+                body.push(Task {
+                    code: Code::Copy,
+                    node: varies.len(),
+                    operands: vec![Some(node)],
+                    guard: None,
+                });
                 varies.push(Varies::ALWAYS);
                 places.push(Operand::UNUSED);
             }

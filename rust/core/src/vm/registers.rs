@@ -53,7 +53,8 @@ fn last_uses(program: &Program, varies: &[Varies], tasks: &[Task], outputs: &[us
         for &operand in task.operands.iter().flatten() {
             let outermost = repeated_by.iter().find(|&&start| Some(start) > born[operand]);
             let outlives_steps = varies[task.node].by_step && !varies[operand].by_step;
-            let until = if outlives_steps { FOR_EVER } else { outermost.map_or(position, |&start| ends[start]) };
+            let until =
+                if outlives_steps { FOR_EVER } else { outermost.map_or(position, |&start| ends[start]) };
             last[operand] = last[operand].max(until);
         }
         match op(task) {

@@ -56,7 +56,8 @@ impl Joiner<'_> {
                 && nodes[child].op == Op::Arithmetic(Arithmetic::Mul)
                 && (joins(other) || !nodes[child].operands.iter().any(|&inner| self.can_join(inner, child)))
         };
-        let (adds, subtracts) = (op == Op::Arithmetic(Arithmetic::Add), op == Op::Arithmetic(Arithmetic::Sub));
+        let (adds, subtracts) =
+            (op == Op::Arithmetic(Arithmetic::Add), op == Op::Arithmetic(Arithmetic::Sub));
         if adds && !is_term(right, left) && is_term(left, right) {
             (left, right) = (right, left);
         }
@@ -116,13 +117,16 @@ pub fn tasks(program: &Program, varies: &[Varies]) -> Vec<Task> {
         let (code, operands) = joiner.task(node);
         let may_skip = varies[node].by_step && !matches!(op, Op::Carry | Op::Exit);
         let guard = needed[node].flatten().filter(|_| may_skip);
-        for (position, operand) in operands.iter().enumerate().filter_map(|(k, operand)| Some((k, (*operand)?))) {
+        for (position, operand) in
+            operands.iter().enumerate().filter_map(|(k, operand)| Some((k, (*operand)?)))
+        {
             let branch = match (op, position) {
                 (Op::Select, 1) | (Op::Fail | Op::Report, 1..) => operands[0].map(|c| (c, true)),
                 (Op::Select, 2) => operands[0].map(|c| (c, false)),
                 _ => None,
             };
-            let is_known = |&(condition, _): &(usize, bool)| condition < operand || varies[condition] != Varies::ALWAYS;
+            let is_known =
+                |&(condition, _): &(usize, bool)| condition < operand || varies[condition] != Varies::ALWAYS;
             let need = branch.filter(is_known).or(guard.filter(is_known));
             needed[operand] = Some(need.filter(|_| needed[operand].is_none_or(|earlier| earlier == need)));
         }

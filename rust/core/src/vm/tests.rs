@@ -42,14 +42,38 @@ impl Writer {
 
     fn statement(&mut self, depth: usize) {
         const KINDS: [(&str, usize); 26] = [
-            ("add", 2), ("add", 2), ("add", 2), ("sub", 2), ("sub", 2), ("mul", 2), ("mul", 2), ("mul", 2),
-            ("div", 2), ("lt", 2), ("le", 2), ("eq", 2), ("ne", 2), ("select", 3), ("select", 3), ("select", 3),
-            ("pick", 4), ("exp", 1), ("pow", 2), ("floor", 1), ("isnan", 1), ("and", 2), ("require", 3),
-            ("draw_normal", 0), ("draw_poisson", 1), ("loop", 0),
+            ("add", 2),
+            ("add", 2),
+            ("add", 2),
+            ("sub", 2),
+            ("sub", 2),
+            ("mul", 2),
+            ("mul", 2),
+            ("mul", 2),
+            ("div", 2),
+            ("lt", 2),
+            ("le", 2),
+            ("eq", 2),
+            ("ne", 2),
+            ("select", 3),
+            ("select", 3),
+            ("select", 3),
+            ("pick", 4),
+            ("exp", 1),
+            ("pow", 2),
+            ("floor", 1),
+            ("isnan", 1),
+            ("and", 2),
+            ("require", 3),
+            ("draw_normal", 0),
+            ("draw_poisson", 1),
+            ("loop", 0),
         ];
         let (name, arity) = KINDS[self.choose(KINDS.len())];
         if name == "loop" {
-            return if depth < 2 { self.write_loop(depth) };
+            return if depth < 2 {
+                self.write_loop(depth)
+            };
         }
         let operands = (0..arity).map(|_| self.value()).collect();
         let node = self.push(name, operands, 0.0);

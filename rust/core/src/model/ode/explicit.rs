@@ -41,7 +41,13 @@ pub struct Stages {
 
 /// `out = start + step * sum(weights * slopes)`, over the first `N` stages.
 #[inline(always)]
-fn combine<const N: usize>(weights: &[f64; 7], slopes: [&Block; 7], start: &Block, step: &Block, out: &mut [f64]) {
+fn combine<const N: usize>(
+    weights: &[f64; 7],
+    slopes: [&Block; 7],
+    start: &Block,
+    step: &Block,
+    out: &mut [f64],
+) {
     for i in 0..out.len().min(LANES) {
         let mut sum = weights[0] * slopes[0][i];
         for stage in 1..N {
@@ -59,7 +65,8 @@ impl Stages {
     fn make_point(&mut self, stage: usize, states: &[Block], elapsed: &Block, len: usize) {
         let (weights, step) = (&WEIGHTS[stage], &self.step);
         for (state, out) in self.points[stage % 2].iter_mut().enumerate() {
-            let (slopes, start, out) = (Self::slopes_of(&self.slopes, state), &states[state], &mut out[..len]);
+            let (slopes, start, out) =
+                (Self::slopes_of(&self.slopes, state), &states[state], &mut out[..len]);
             vectorized! {
                 match stage {
                     0 => combine::<1>(weights, slopes, start, step, out),
@@ -72,26 +79,40 @@ impl Stages {
             };
         }
         let (args, node) = ([Arg::Each(elapsed), Arg::Each(step)], NODES[stage]);
-        vectorized!(map(args, len, &mut self.time, #[inline(always)] |[t, h]| node.mul_add(h, t)));
+        vectorized!(map(
+            args,
+            len,
+            &mut self.time,
+            #[inline(always)]
+            |[t, h]| node.mul_add(h, t)
+        ));
     }
 
     /// The step times the largest eigenvalue, from the two stages that share the step's end.
     fn stiffness(&self, lane: usize) -> f64 {
-        let distance = |[a, b]: [&Vec<Block>; 2]| a.iter().zip(b).map(|(a, b)| (a[lane] - b[lane]).powi(2)).sum::<f64>();
-        self.step[lane] * (distance([&self.slopes[5], &self.slopes[6]]) / distance(self.points.each_ref())).sqrt()
+        let distance =
+            |[a, b]: [&Vec<Block>; 2]| a.iter().zip(b).map(|(a, b)| (a[lane] - b[lane]).powi(2)).sum::<f64>();
+        self.step[lane]
+            * (distance([&self.slopes[5], &self.slopes[6]]) / distance(self.points.each_ref())).sqrt()
     }
 }
 
 impl Piece<'_, '_, '_> {
     /// Takes each lane to the end of the piece, or marks it as stiff and leaves it where it got to.
     pub(super) fn solve_explicitly(&mut self, stages: &mut Stages) -> Result<()> {
-        let (states, live, len, span) = (self.states(), self.block.count, padded(self.block.count), self.span);
-        stages.slopes.iter_mut().chain(&mut stages.points).for_each(|blocks| blocks.resize(states, Block::default()));
+        let (states, live, len, span) =
+            (self.states(), self.block.count, padded(self.block.count), self.span);
+        stages
+            .slopes
+            .iter_mut()
+            .chain(&mut stages.points)
+            .for_each(|blocks| blocks.resize(states, Block::default()));
         stages.time = *self.elapsed;
         self.derivatives(&stages.time, None, &mut stages.slopes[0])?;
         let (mut evidence, mut forced) = ([0u8; LANES], [0u8; LANES]);
         for attempt in 1.. {
-            let (step, wanted, elapsed, stiff) = (&mut stages.step, &*self.step, &*self.elapsed, &*self.stiff);
+            let (step, wanted, elapsed, stiff) =
+                (&mut stages.step, &*self.step, &*self.elapsed, &*self.stiff);
             let open = vectorized! {
                 let mut open = 0u64;
                 for i in 0..len.min(LANES) {
@@ -106,7 +127,11 @@ impl Piece<'_, '_, '_> {
             }
             for stage in 0..6 {
                 stages.make_point(stage, self.block.block(0), self.elapsed, len);
-                self.derivatives(&stages.time, Some(&stages.points[stage % 2]), &mut stages.slopes[stage + 1])?;
+                self.derivatives(
+                    &stages.time,
+                    Some(&stages.points[stage % 2]),
+                    &mut stages.slopes[stage + 1],
+                )?;
             }
             self.measure_error(stages);
             if attempt > PATIENCE {
@@ -114,7 +139,8 @@ impl Piece<'_, '_, '_> {
                 for lane in (0..live).filter(|&lane| stages.step[lane] > 0.0) {
                     if stages.error[lane] <= 1.0 {
                         let is_near = stages.stiffness(lane) > NEAR_INSTABILITY;
-                        evidence[lane] = if is_near { evidence[lane] + 1 } else { evidence[lane].saturating_sub(1) };
+                        evidence[lane] =
+                            if is_near { evidence[lane] + 1 } else { evidence[lane].saturating_sub(1) };
                     } else if stages.step[lane] <= shortest_step(self.elapsed[lane]) {
                         // A jump in the field can be crossed no more finely than the clock allows.
                         forced[lane] += 1;
@@ -155,7 +181,8 @@ impl Piece<'_, '_, '_> {
 
     fn worst_state(&self, stages: &Stages, lane: usize) -> usize {
         let error = |state: usize| {
-            let sum: f64 = stages.slopes.iter().zip(ERROR_WEIGHTS).map(|(slope, w)| w * slope[state][lane]).sum();
+            let sum: f64 =
+                stages.slopes.iter().zip(ERROR_WEIGHTS).map(|(slope, w)| w * slope[state][lane]).sum();
             sum.abs() / self.tolerances.scale(self.block.block(0)[state][lane], stages.points[1][state][lane])
         };
         (0..self.states()).max_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or_default()

@@ -28,14 +28,18 @@ impl Attempt {
             *entry = f64::from(k / n == k % n) - h * slope;
         }
         for k in 0..n {
-            let pivot = (k..n).max_by(|&i, &j| a[i * n + k].abs().total_cmp(&a[j * n + k].abs())).unwrap_or(k);
+            let pivot =
+                (k..n).max_by(|&i, &j| a[i * n + k].abs().total_cmp(&a[j * n + k].abs())).unwrap_or(k);
             self.pivots[k] = pivot;
             (0..n).for_each(|column| a.swap(k * n + column, pivot * n + column));
             let (above, below) = a.split_at_mut((k + 1) * n);
             for row in below.chunks_mut(n).filter(|row| row[k] != 0.0) {
                 row[k] /= above[k * n + k];
                 let multiple = row[k];
-                row[k + 1..].iter_mut().zip(&above[k * n + k + 1..]).for_each(|(x, top)| *x -= multiple * top);
+                row[k + 1..]
+                    .iter_mut()
+                    .zip(&above[k * n + k + 1..])
+                    .for_each(|(x, top)| *x -= multiple * top);
             }
         }
     }
@@ -107,7 +111,9 @@ impl Piece<'_, '_, '_> {
             self.derivatives(&time, Some(point), &mut moved)?;
             for Attempt { lane, jacobian, .. } in attempts.iter_mut() {
                 let nudge = point[column][*lane] - original[*lane];
-                (0..n).for_each(|row| jacobian[row * n + column] = (moved[row][*lane] - base[row][*lane]) / nudge);
+                (0..n).for_each(|row| {
+                    jacobian[row * n + column] = (moved[row][*lane] - base[row][*lane]) / nudge
+                });
             }
             point[column] = original;
         }
@@ -132,9 +138,15 @@ impl Piece<'_, '_, '_> {
                 self.derivatives(&time, Some(point), &mut slopes)?;
                 for attempt in attempts.iter_mut() {
                     let h = attempt.step / parts as f64;
-                    change.iter_mut().zip(&slopes).for_each(|(change, slope)| *change = h * slope[attempt.lane]);
+                    change
+                        .iter_mut()
+                        .zip(&slopes)
+                        .for_each(|(change, slope)| *change = h * slope[attempt.lane]);
                     attempt.solve(&mut change);
-                    attempt.table[parts - 1].iter_mut().zip(&change).for_each(|(total, change)| *total += change);
+                    attempt.table[parts - 1]
+                        .iter_mut()
+                        .zip(&change)
+                        .for_each(|(total, change)| *total += change);
                 }
             }
             attempts.iter_mut().for_each(|attempt| attempt.extrapolate(parts));
@@ -142,7 +154,11 @@ impl Piece<'_, '_, '_> {
         Ok(())
     }
 
-    fn conclude(&mut self, &Attempt { lane, step, ref table, .. }: &Attempt, out_of_steps: bool) -> Result<()> {
+    fn conclude(
+        &mut self,
+        &Attempt { lane, step, ref table, .. }: &Attempt,
+        out_of_steps: bool,
+    ) -> Result<()> {
         let states = self.block.block_mut(0);
         let errors = table[0].iter().zip(&table[1]).zip(states.iter()).map(|((best, next), state)| {
             let (old, new) = (state[lane], state[lane] + best);

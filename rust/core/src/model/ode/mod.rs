@@ -113,7 +113,8 @@ impl Field {
                 (0..live).filter(|&lane| state[lane].is_nan()).for_each(|lane| elapsed[lane] = span);
             }
             let tolerances = self.tolerances;
-            let mut piece = Piece { field: &mut field, block, tolerances, span, elapsed, step, stiff: &mut stiff };
+            let mut piece =
+                Piece { field: &mut field, block, tolerances, span, elapsed, step, stiff: &mut stiff };
             piece.solve_explicitly(stages)?;
             piece.solve_implicitly()?;
             start = cut;

@@ -1,0 +1,140 @@
+//! Evaluating components, simulating and filtering.
+
+use crate::model::PyComponent;
+use crate::run::{PyControl, PyRun, key, swarm_of};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use pomprs_core::block::LANES;
+use pomprs_core::filter::{Filtered, Keep, ParticleFilter, Weights};
+use pomprs_core::model::tabulate;
+use pomprs_core::simulate::Recipe;
+use pomprs_core::swarm::Swarm;
+use pomprs_core::team::Team;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+type Array<'py> = Bound<'py, PyArray1<f64>>;
+
+pub fn arrays(py: Python<'_>, vectors: Vec<Vec<f64>>) -> Vec<Array<'_>> {
+    vectors.into_iter().map(|vector| vector.into_pyarray(py)).collect()
+}
+
+pub fn columns(py: Python<'_>, swarm: &Swarm) -> Vec<Array<'_>> {
+    (0..swarm.width()).map(|column| swarm.column(column).into_pyarray(py)).collect()
+}
+
+/// Each input has `count` values, or one for all.
+#[pyfunction]
+fn evaluate<'py>(
+    py: Python<'py>,
+    control: &PyControl,
+    component: &PyComponent,
+    inputs: Vec<PyReadonlyArray1<f64>>,
+    count: usize,
+    seed: (u64, u64),
+    lenient: bool,
+) -> PyResult<Vec<Array<'py>>> {
+    let inputs = inputs.iter().map(|input| input.as_slice()).collect::<Result<Vec<_>, _>>()?;
+    let outputs =
+        control.run(py, |control| tabulate(control, &component.0, &inputs, count, key(seed), lenient))?;
+    Ok(arrays(py, outputs))
+}
+
+/// `start` has a row for each particle: its states, and then the parameters that vary.
+#[pyfunction]
+fn simulate<'py>(
+    py: Python<'py>,
+    run: &PyRun,
+    start: PyReadonlyArray2<f64>,
+    draw_start: bool,
+    keep_states: bool,
+    observe: Option<&PyComponent>,
+    seed: (u64, u64),
+) -> PyResult<Vec<Array<'py>>> {
+    let (mut swarm, recipe) =
+        (swarm_of(&start)?, Recipe { draw_start, keep_states, observe: observe.map(|c| &c.0) });
+    Ok(arrays(
+        py,
+        run.execute(py, |run| pomprs_core::simulate::simulate(run, &mut swarm, recipe, key(seed)))?,
+    ))
+}
+
+/// With "swarm" among `keep`, the result has the particles after the last resampling.
+#[pyfunction]
+fn pfilter<'py>(
+    py: Python<'py>,
+    run: &PyRun,
+    dmeasure: &PyComponent,
+    counts: Vec<usize>,
+    keep: Vec<String>,
+    levels: Vec<f64>,
+    seed: (u64, u64),
+) -> PyResult<Bound<'py, PyDict>> {
+    let wants = |name: &str| keep.iter().any(|kept| kept == name);
+    let levels_of = |name: &str| if wants(name) { levels.clone() } else { Vec::new() };
+    let options = Keep {
+        shares: wants("shares"),
+        pred_moments: wants("pred_mean") || wants("pred_var") || wants("forecast"),
+        filter_moments: wants("filter_mean") || wants("filter_var"),
+        pred_quantiles: levels_of("pred_quantiles"),
+        filter_quantiles: levels_of("filter_quantiles"),
+        trajectory: wants("filter_traj"),
+        saved_states: wants("saved_states"),
+        saved_predictions: wants("saved_predictions"),
+    };
+    let (filtered, swarm): (Filtered, _) = run.execute(py, |run| {
+        let mut filter = ParticleFilter::default();
+        let filtered =
+            pomprs_core::filter::pfilter(run, &mut filter, &dmeasure.0, &counts, &options, key(seed))?;
+        let swarm = wants("swarm").then(|| filter.settle(run).map(|()| filter.swarm));
+        Ok((filtered, swarm.transpose()?))
+    })?;
+    let result = PyDict::new(py);
+    result.set_item("loglik", filtered.loglik())?;
+    let summaries = [
+        ("cond_loglik", filtered.cond_loglik),
+        ("ess", filtered.ess),
+        ("shares", filtered.shares),
+        ("pred_mean", filtered.pred_mean),
+        ("pred_var", filtered.pred_var),
+        ("filter_mean", filtered.filter_mean),
+        ("filter_var", filtered.filter_var),
+        ("pred_quantiles", filtered.pred_quantiles),
+        ("filter_quantiles", filtered.filter_quantiles),
+        ("filter_traj", filtered.trajectory),
+    ];
+    for (name, values) in summaries.into_iter().filter(|(_, values)| !values.is_empty()) {
+        result.set_item(name, values.into_pyarray(py))?;
+    }
+    result.set_item("saved_states", arrays(py, filtered.saved_states))?;
+    result.set_item("saved_predictions", arrays(py, filtered.saved_predictions))?;
+    result.set_item("swarm", swarm.map(|swarm| columns(py, &swarm)))?;
+    result.set_item("collapse", filtered.collapse.map(|c| (c.index, c.shares, columns(py, &c.swarm))))?;
+    Ok(result)
+}
+
+#[pyfunction]
+fn systematic_resample<'py>(
+    py: Python<'py>,
+    control: &PyControl,
+    log_weights: PyReadonlyArray1<f64>,
+    u: f64,
+    count: usize,
+) -> PyResult<Bound<'py, PyArray1<u32>>> {
+    let logs = log_weights.as_slice()?;
+    let ancestors = control.run(py, |control| {
+        let (mut weights, mut ancestors) = (Weights::default(), Vec::new());
+        weights.set_logs(logs.len(), |index, block| {
+            block.iter_mut().zip(&logs[index * LANES..]).for_each(|(to, log)| *to = *log)
+        })?;
+        weights.resample(control, &mut Team::default(), u, count, &mut ancestors)?;
+        Ok(ancestors)
+    })?;
+    Ok(ancestors.into_pyarray(py))
+}
+
+pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(evaluate, module)?)?;
+    module.add_function(wrap_pyfunction!(pfilter, module)?)?;
+    module.add_function(wrap_pyfunction!(simulate, module)?)?;
+    module.add_function(wrap_pyfunction!(systematic_resample, module)?)
+}
