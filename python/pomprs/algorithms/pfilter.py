@@ -1,0 +1,248 @@
+"""The particle filter."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+from pomprs import _core
+from pomprs.algorithms.call import Call
+from pomprs.algorithms.collapse import collapse_warning
+from pomprs.algorithms.control import require_memory
+from pomprs.algorithms.result import Result
+from pomprs.algorithms.seeds import Seed, resolve_seed, stream_key
+from pomprs.arguments import checked_options, name_list, one_of, real_number, whole_number
+from pomprs.errors import ModelError
+from pomprs.model.engine import Engine
+from pomprs.model.pomp import Pomp, checked_model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Array = NDArray[np.float64]
+Particles = int | Sequence[int] | Callable[[int], int]
+
+KEEP = (
+    *("pred_mean", "pred_var", "pred_quantiles", "filter_mean", "filter_var", "filter_quantiles"),
+    *("filter_traj", "forecast", "saved_states", "saved_predictions"),
+)
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+def _kept(name: str, about: str) -> Any:
+    def frame(self: PfilterResult) -> pl.DataFrame:
+        if name not in self._kept:
+            raise NotKeptError(f"This filter did not keep {name}. Run it again with keep=['{name}'].")
+        return self._kept[name].clone()
+
+    return property(frame, doc=about)
+
+
+class NotKeptError(ModelError, AttributeError):
+    """Also an `AttributeError`, so that `hasattr` and completion work."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class PfilterResult(Result):
+    """What a particle filter found. The tables are there only if they were named in `keep=`.
+
+    Attributes
+    ----------
+    model : Pomp
+        With the parameters that were used.
+    loglik : float
+        The log of an unbiased estimate of the likelihood.
+    cond_loglik : numpy.ndarray
+        The log likelihood of each observation, given those before it.
+    ess : numpy.ndarray
+        The effective sample size at each observation.
+    """
+
+    model: Pomp
+    loglik: float
+    cond_loglik: Array
+    ess: Array
+    _shares: Mapping[str, Array]
+    _kept: Mapping[str, pl.DataFrame]
+
+    pred_mean = _kept("pred_mean", "The states' means at each time, given the data before it.")
+    pred_var = _kept("pred_var", "The states' variances at each time, given the data before it.")
+    pred_quantiles = _kept("pred_quantiles", "Their quantiles, with a row for each time and `quantile`.")
+    filter_mean = _kept("filter_mean", "The states' means at each time, given the data up to and including it.")
+    filter_var = _kept("filter_var", "The states' variances at each time, given the data up to and including it.")
+    filter_quantiles = _kept("filter_quantiles", "Their quantiles, with a row for each time and `quantile`.")
+    filter_traj = _kept("filter_traj", "One particle's line of ancestors from `t0`: a path given all the data.")
+    forecast = _kept("forecast", "The observables' means if the states were at `pred_mean`.")
+    saved_states = _kept("saved_states", "The particles after each resampling, numbered by `sim`.")
+    saved_predictions = _kept("saved_predictions", "The particles before it, with their log weights as `loglik`.")
+
+    @property
+    def cond_loglik_by_observable(self) -> pl.DataFrame:
+        """Each observable's part of `cond_loglik`, given the observables in the columns before it."""
+        return pl.DataFrame([self.model._column, *(pl.Series(name, x) for name, x in self._shares.items())])
+
+    @property
+    def loglik_by_observable(self) -> dict[str, float]:
+        """Each observable's share of `loglik`. A `dmeasure` of your own gives one share for all together."""
+        return {name: float(x.sum()) for name, x in self._shares.items()}
+
+    def to_polars(self) -> pl.DataFrame:
+        """The time, `cond_loglik` and `ess`."""
+        return pl.DataFrame([self.model._column, pl.Series("cond_loglik", self.cond_loglik), pl.Series("ess", self.ess)])
+
+    def plot(self) -> Figure:
+        """Draw the data, the effective sample size and the conditional log likelihood against time."""
+        from pomprs.plots.filtering import plot_filter
+
+        return plot_filter(self)
+
+    def _headline(self) -> Mapping[str, object]:
+        particles = self.settings["particles"]
+        shown = particles if isinstance(particles, int) else f"{min(particles)} to {max(particles)}"
+        return {"loglik": self.loglik, "particles": shown, "least ess": float(self.ess.min())}
+
+
+def particle_counts(particles: Any, times: int) -> list[int]:
+    """One count for all times, or one for t0 and then one for each observation."""
+    if callable(particles):
+        particles = [particles(n) for n in range(times + 1)]
+    if isinstance(particles, numbers.Number | str | None) or np.ndim(particles) == 0:
+        return [whole_number("particles", particles)]
+    if len(particles) != times + 1:
+        raise ModelError(
+            f"particles has {len(particles)} counts, but needs {times + 1}: one for t0, and one for after each of "
+            f"the {times} observations."
+        )
+    return [whole_number("particles", count) for count in particles]
+
+
+def require_filter_memory(counts: list[int], columns: int, saved: float = 0) -> None:
+    """Two swarms of `columns`, their weights and ancestors, and `saved` more numbers."""
+    size = max(counts) * (16.0 * columns + 12) + 8 * saved
+    require_memory(size, f"A filter with {max(counts):,} particles", "Use fewer particles, or keep less.")
+
+
+def read_quantiles(quantiles: Any) -> list[float]:
+    levels = [real_number("quantiles", level) for level in np.atleast_1d(quantiles).tolist()]
+    if not levels or not all(0 <= level <= 1 for level in levels):
+        raise ModelError(f"quantiles must be probabilities from 0 to 1, but are {quantiles!r}.")
+    return levels
+
+
+@checked_options
+def pfilter(
+    model: Pomp,
+    *,
+    particles: Particles = 1000,
+    keep: str | Sequence[str] | None = None,
+    quantiles: ArrayLike = QUANTILES,
+    params: Mapping[str, Any] | None = None,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> PfilterResult:
+    """Estimate the likelihood and the hidden states with a bootstrap particle filter.
+
+    Particles are resampled systematically at every observation. If none could have given some observation,
+    the log likelihood is minus infinity, and a warning says where.
+
+    Parameters
+    ----------
+    model : Pomp
+    particles : int, list or function
+        A count; or one for `t0` and one for after each observation, as a list or a function of 0, 1, ...
+    keep : list of str, optional
+        The tables to keep: any of "pred_mean", "pred_var", "pred_quantiles", "filter_mean", "filter_var",
+        "filter_quantiles", "filter_traj", "forecast", "saved_states" and "saved_predictions".
+    quantiles : list of float
+        The levels of any quantiles that are kept.
+    params, seed, threads, progress : optional
+        As for `simulate`, but with one set of parameters.
+
+    Returns
+    -------
+    PfilterResult
+
+    References
+    ----------
+    Gordon, Salmond and Smith (1993), *IEE Proc. F* 140: 107-113.
+
+    Examples
+    --------
+    >>> import pomprs as pp
+    >>> result = pp.pfilter(pp.examples.flu(), particles=10_000, keep=["filter_mean"], seed=1)
+    >>> round(result.loglik)
+    -64
+    >>> result.filter_mean.columns
+    ['day', 'S', 'I', 'B']
+    """
+    engine = checked_model(model, "pfilter")._engine
+    model = model if params is None else model.with_params(params)
+    keep = [one_of("keep", name, KEEP) for name in name_list("keep", keep)]
+    levels = list(QUANTILES) if quantiles is QUANTILES else read_quantiles(quantiles)
+    counts, seed = particle_counts(particles, len(engine.times)), resolve_seed(seed)
+    engine.need_data("pfilter")
+    engine.need("rinit", "pfilter")
+    dmeasure = engine.need("dmeasure", "pfilter")
+    if "forecast" in keep:
+        engine.need("emeasure", "keep=['forecast']")
+    if "quantile" in engine.state_names and any("quantiles" in name for name in keep):
+        raise ModelError("A table of quantiles has a column 'quantile', and so has the state. Rename the state.")
+    saved = sum(name.startswith("saved") for name in keep) * np.mean(counts) * len(engine.times) if keep else 0
+    require_filter_memory(counts, len(engine.state_names), saved * (len(engine.state_names) + 3))
+
+    with Call("pfilter", model, threads=threads, progress=progress, total=len(engine.times)) as call:
+        found = _core.pfilter(call.run(model._values), dmeasure.native, counts, [*keep, "shares"], levels, stream_key(seed))
+        if found["collapse"] is not None:
+            call.warnings.append(collapse_warning(call, model._values, found["cond_loglik"], *found["collapse"][1:]))
+        kept = {name: _table(call, model, name, found, counts, levels) for name in keep}
+    streams = [", ".join(engine.obs_names) or "all"] if dmeasure.outputs == ("loglik",) else dmeasure.outputs
+    return PfilterResult(
+        model=model,
+        loglik=found["loglik"],
+        cond_loglik=found["cond_loglik"],
+        ess=found["ess"],
+        _shares=dict(zip(streams, found["shares"].reshape(len(engine.times), -1).T, strict=True)),
+        _kept=kept,
+        settings={"particles": counts[0] if len(counts) == 1 else tuple(counts), "keep": tuple(keep), "quantiles": tuple(levels)},
+        seed=seed,
+    )
+
+
+def path_frame(engine: Engine, path: Array) -> pl.DataFrame:
+    """A path from t0 on, without its first row if the first observation is at t0."""
+    column, rows = engine.own_times.column, path.reshape(len(engine.times) + 1, -1)
+    if engine.t0 == engine.times[0]:
+        return engine.frame(column, engine.state_names, rows[1:])
+    longer = engine.axis.column(np.append(engine.t0, engine.times))
+    is_whole = column.dtype.is_signed_integer() and engine.t0.is_integer()
+    return engine.frame(longer.cast(column.dtype) if is_whole else longer, engine.state_names, rows)
+
+
+def _table(call: Call, model: Pomp, name: str, found: dict[str, Any], counts: list[int], levels: list[float]) -> pl.DataFrame:
+    engine = call.engine
+    column, states, times = engine.own_times.column, engine.state_names, len(engine.times)
+    if name == "filter_traj":
+        return path_frame(engine, found.get(name, np.empty(0)))
+    if name == "forecast":
+        known = dict(zip(engine.params.names, model._values, strict=True)) | {"t": engine.times}
+        known |= zip(engine.data_names, engine.data.T, strict=True)
+        known |= zip(states, found.get("pred_mean", np.empty(0)).reshape(times, -1).T, strict=True)
+        return pl.DataFrame({column.name: column, **call.evaluate(engine.need("emeasure", "pfilter"), times, known)})
+    if name.startswith("saved"):
+        sizes = np.broadcast_to(counts, times + 1)[slice(1, None) if name == "saved_states" else slice(-1)]
+        rows = np.repeat(np.arange(times), sizes)
+        numbers = pl.Series("sim", np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[rows])
+        values = (pl.Series(title, x) for title, x in zip([*states, "loglik"], found[name], strict=False))
+        return pl.DataFrame([column.gather(rows), numbers, *values])
+    if name.endswith("quantiles"):
+        by_level = found.get(name, np.empty(0)).reshape(times, len(states), len(levels)).transpose(0, 2, 1)
+        frame = engine.frame(column.gather(np.repeat(np.arange(times), len(levels))), states, by_level)
+        return frame.insert_column(1, pl.Series("quantile", levels * times))
+    return engine.frame(column, states, found.get(name, np.empty(0)))

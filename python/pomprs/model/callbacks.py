@@ -1,0 +1,60 @@
+"""Calling a `vectorized` function for the engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pomprs.errors import ModelError, NumericalError, quoted
+from pomprs.language.context import located
+from pomprs.language.rng import ArrayRng, IllegalArgument
+from pomprs.model.compile import call_arguments, interpret
+from pomprs.model.compiled import Compiled
+from pomprs.model.environments import ArrayEnvironment
+from pomprs.model.namespace import Namespace
+
+
+@dataclass
+class Callback:
+    compiled: Compiled
+    part: str
+    outputs: Sequence[str]
+    where: str
+    names: Namespace
+    situation: Callable[[int, dict[str, float]], str]
+    """Describes a particle, given the values that it read."""
+
+    def __call__(self, count: int, inputs: list[Any], key: tuple[int, int], lenient: bool) -> list[NDArray[np.float64]]:
+        compiled = self.compiled
+        assert compiled.callback is not None
+        values = dict(zip(compiled.parts[self.part].inputs, inputs, strict=True))
+        rng = ArrayRng(count, key, strict=not lenient)
+        env = ArrayEnvironment(self.where, self.names.states, lambda name: self._value(values, name), count, rng)
+        try:
+            result = compiled.callback(**call_arguments(env, compiled.arguments, compiled.reads, self.names.userdata))
+            with np.errstate(all="ignore"):
+                compute = interpret(env, compiled.role, self.names, result, compiled.draws)[1].get(self.part, dict)
+                outputs = compute()
+        except IllegalArgument as error:
+            particle = error.particle or 0
+            read = {name: float(np.broadcast_to(value, count)[particle]) for name, value in values.items()}
+            problem = f"{error.site.message}\n{self.situation(particle, read)}"
+            raise NumericalError(located(problem, error.site.advice, error.site)) from error
+        if outputs.keys() != set(self.outputs):
+            raise self._inconsistent(outputs.keys() ^ set(self.outputs))
+        return [np.ascontiguousarray(np.broadcast_to(outputs[name], count), dtype=float) for name in self.outputs]
+
+    def _value(self, values: dict[str, Any], name: str) -> Any:
+        if name not in values:
+            raise self._inconsistent([name])
+        return values[name]
+
+    def _inconsistent(self, names: Any) -> ModelError:
+        return ModelError(
+            f"{self.where} must return the same names and kinds of value on every call, but has changed its "
+            f"mind about {quoted(sorted(names))}."
+        )

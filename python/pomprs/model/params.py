@@ -1,0 +1,114 @@
+"""Parameter values, between users' dicts and frames and the engine's flat vectors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from pomprs.errors import ModelError
+from pomprs.model.tables import as_frame, as_matrix, is_table
+from pomprs.model.variables import Labels, Variable, Variables, element_names, group_elements, make_variable, resolve
+
+Vector = NDArray[np.float64]
+
+# A table of results can be given back as parameter sets, with these columns still in it.
+_RESULT_COLUMNS = frozenset({"sim", "param_set", "chain", "iteration", "loglik", "loglik_se", "objective", "slice"})
+
+
+def _as_mapping(params: Any) -> Mapping[str, Any]:
+    if is_table(params):
+        frame = as_frame(params, "params")
+        if frame.height != 1:
+            raise ModelError(f"params has {frame.height} rows, but one set of values is needed here. Pick a row.")
+        return {name: value for name, value in frame.row(0, named=True).items() if name not in _RESULT_COLUMNS}
+    if not isinstance(params, Mapping) or not all(isinstance(name, str) for name in params):
+        raise TypeError(f"params must be a dict of values by name, but is {params!r}.")
+    return params
+
+
+def _number(name: str, value: Any) -> Vector:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf":
+        raise ModelError(
+            f"The parameter '{name}' must be a number or an array of numbers, but is {value!r}. "
+            "Anything else belongs in userdata."
+        )
+    if np.isnan(array).any():
+        raise ModelError(f"The parameter '{name}' is {value}. Give it a number.")
+    return array.astype(float)
+
+
+def _declared(name: str, value: Any) -> Vector:
+    if isinstance(value, np.ma.MaskedArray):
+        return np.asarray(value.astype(float).filled(np.nan))
+    return np.array(np.nan) if value is None else _number(name, value)
+
+
+def declare(params: Any, labels: Labels) -> tuple[dict[str, Variable], dict[str, Vector]]:
+    """The variables and their flat values. None, or a masked element, has its value given later."""
+    params = _as_mapping(params)
+    variables, values = {}, {}
+    for name, (variable, given) in group_elements(list(params), labels).items():
+        arrays = [_declared(key, params[key]) for key in given]
+        if variable.shape and any(array.ndim for array in arrays):
+            raise ModelError(f"Each element of the parameter '{name}' must be one number.")
+        variables[name] = variable if variable.shape else make_variable(name, arrays[0].shape, labels)
+        values[name] = np.concatenate([array.ravel() for array in arrays])
+    return variables, values
+
+
+class ParamLayout:
+    """The order of a model's parameters, element by element."""
+
+    def __init__(self, variables: Variables) -> None:
+        self.variables, self.names = variables, element_names(variables)
+        self.position = {name: index for index, name in enumerate(self.names)}
+
+    def merged(self, values: Vector, params: Any) -> Vector:
+        if params is None:
+            return values
+        values = values.copy()
+        for name, value in _as_mapping(params).items():
+            if type(value) is float and value == value and name in self.position:
+                values[self.position[name]] = value
+                continue
+            variable, array = resolve(self.variables, name, "a parameter of the model", "params"), _number(name, value)
+            if array.shape != variable.shape:
+                raise ModelError(
+                    f"The parameter '{name}' has the shape {variable.shape}, but is given the shape {array.shape}. "
+                    "Give several sets of values as a frame, and change a shape with model.replace(params=...)."
+                )
+            first = self.position[variable.elements[0]]
+            values[first : first + array.size] = array.ravel()
+        return values
+
+    def sets(self, values: Vector, params: Any) -> tuple[Vector, list[int]]:
+        """A row for each set in a frame (or one row for a dict), and the positions that the frame gives."""
+        if not is_table(params):
+            return self.merged(values, params)[None], []
+        frame = as_frame(params, "params")
+        if frame.is_empty():
+            raise ModelError("params is an empty frame. Give it a row for each set of values.")
+        given = [name for name in frame.columns if name in self.position or name not in _RESULT_COLUMNS]
+        positions = []
+        for name in given:
+            variable = resolve(self.variables, name, "a parameter of the model", "params")
+            if variable.shape:
+                raise ModelError(f"The parameter '{name}' has the shape {variable.shape}. Give it a column for each element.")
+            positions.append(self.position[variable.name])
+        matrix = as_matrix(frame, given, "params")
+        if len(gaps := np.argwhere(np.isnan(matrix))):
+            raise ModelError(f"The parameter '{given[gaps[0, 1]]}' has no value in row {gaps[0, 0]} of params (counting from 0).")
+        sets = np.tile(values, (frame.height, 1))
+        sets[:, positions] = matrix
+        return sets, sorted(set(positions))
+
+    def frame(self, sets: Vector) -> pl.DataFrame:
+        return pl.DataFrame({name: sets[:, index] for index, name in enumerate(self.names)})
