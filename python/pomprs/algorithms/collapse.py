@@ -32,11 +32,15 @@ def collapse_warning(
     )
     if len(states):
         predicted = dict(zip(engine.state_names, states, strict=False))
-        shown = {name: predicted[name] for name in engine.need("dmeasure", call.name).inputs if name in predicted}
+        shown = {
+            name: predicted[name] for name in engine.need("dmeasure", call.name).inputs if name in predicted
+        }
         if engine.has("emeasure"):
             known = {"t": time, **row, **dict(zip(engine.params.names, values, strict=True)), **predicted}
             means = call.evaluate(engine.need("emeasure", call.name), len(states[0]), known, lenient=True)
             shown = {f"a mean {name}": means[name] for name in names if name in means} | shown
-        ranges = [f"{name} from {x.min():.6g} to {x.max():.6g}" for name, x in list(shown.items())[:_MOST_SHOWN]]
+        ranges = [
+            f"{name} from {x.min():.6g} to {x.max():.6g}" for name, x in list(shown.items())[:_MOST_SHOWN]
+        ]
         text += f", but the particles predicted {', '.join(ranges)}" * bool(ranges)
     return f"{text}. Try a measurement with overdispersion (such as dist.NegBinomial), imported cases or a small background rate, or more particles."

@@ -74,7 +74,14 @@ class ProgressBar:
         layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
         file = sys.stdout if in_notebook else None
         done = min(self._done, self._total)
-        return tqdm(desc=self._label, total=self._total, initial=done, leave=bool(self._progress), bar_format=layout, file=file)
+        return tqdm(
+            desc=self._label,
+            total=self._total,
+            initial=done,
+            leave=bool(self._progress),
+            bar_format=layout,
+            file=file,
+        )
 
     def __enter__(self) -> ProgressBar:
         return self
@@ -107,4 +114,6 @@ def require_memory(size: float, what: str, advice: str) -> None:
     with suppress(KeyError, ValueError):
         limit, source = float(os.environ["POMPRS_MEMORY_GB"]) * 1e9, "POMPRS_MEMORY_GB"
     if size > limit:
-        raise ModelError(f"{what} would need {size / 1e9:,.1f} GB, and the limit is {limit / 1e9:,.1f} GB ({source}). {advice}")
+        raise ModelError(
+            f"{what} would need {size / 1e9:,.1f} GB, and the limit is {limit / 1e9:,.1f} GB ({source}). {advice}"
+        )

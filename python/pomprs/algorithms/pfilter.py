@@ -74,13 +74,21 @@ class PfilterResult(Result):
     pred_mean = _kept("pred_mean", "The states' means at each time, given the data before it.")
     pred_var = _kept("pred_var", "The states' variances at each time, given the data before it.")
     pred_quantiles = _kept("pred_quantiles", "Their quantiles, with a row for each time and `quantile`.")
-    filter_mean = _kept("filter_mean", "The states' means at each time, given the data up to and including it.")
-    filter_var = _kept("filter_var", "The states' variances at each time, given the data up to and including it.")
+    filter_mean = _kept(
+        "filter_mean", "The states' means at each time, given the data up to and including it."
+    )
+    filter_var = _kept(
+        "filter_var", "The states' variances at each time, given the data up to and including it."
+    )
     filter_quantiles = _kept("filter_quantiles", "Their quantiles, with a row for each time and `quantile`.")
-    filter_traj = _kept("filter_traj", "One particle's line of ancestors from `t0`: a path given all the data.")
+    filter_traj = _kept(
+        "filter_traj", "One particle's line of ancestors from `t0`: a path given all the data."
+    )
     forecast = _kept("forecast", "The observables' means if the states were at `pred_mean`.")
     saved_states = _kept("saved_states", "The particles after each resampling, numbered by `sim`.")
-    saved_predictions = _kept("saved_predictions", "The particles before it, with their log weights as `loglik`.")
+    saved_predictions = _kept(
+        "saved_predictions", "The particles before it, with their log weights as `loglik`."
+    )
 
     @property
     def cond_loglik_by_observable(self) -> pl.DataFrame:
@@ -94,7 +102,9 @@ class PfilterResult(Result):
 
     def to_polars(self) -> pl.DataFrame:
         """The time, `cond_loglik` and `ess`."""
-        return pl.DataFrame([self.model._column, pl.Series("cond_loglik", self.cond_loglik), pl.Series("ess", self.ess)])
+        return pl.DataFrame(
+            [self.model._column, pl.Series("cond_loglik", self.cond_loglik), pl.Series("ess", self.ess)]
+        )
 
     def plot(self) -> Figure:
         """Draw the data, the effective sample size and the conditional log likelihood against time."""
@@ -193,14 +203,22 @@ def pfilter(
     if "forecast" in keep:
         engine.need("emeasure", "keep=['forecast']")
     if "quantile" in engine.state_names and any("quantiles" in name for name in keep):
-        raise ModelError("A table of quantiles has a column 'quantile', and so has the state. Rename the state.")
-    saved = sum(name.startswith("saved") for name in keep) * np.mean(counts) * len(engine.times) if keep else 0
+        raise ModelError(
+            "A table of quantiles has a column 'quantile', and so has the state. Rename the state."
+        )
+    saved = (
+        sum(name.startswith("saved") for name in keep) * np.mean(counts) * len(engine.times) if keep else 0
+    )
     require_filter_memory(counts, len(engine.state_names), saved * (len(engine.state_names) + 3))
 
     with Call("pfilter", model, threads=threads, progress=progress, total=len(engine.times)) as call:
-        found = _core.pfilter(call.run(model._values), dmeasure.native, counts, [*keep, "shares"], levels, stream_key(seed))
+        found = _core.pfilter(
+            call.run(model._values), dmeasure.native, counts, [*keep, "shares"], levels, stream_key(seed)
+        )
         if found["collapse"] is not None:
-            call.warnings.append(collapse_warning(call, model._values, found["cond_loglik"], *found["collapse"][1:]))
+            call.warnings.append(
+                collapse_warning(call, model._values, found["cond_loglik"], *found["collapse"][1:])
+            )
         kept = {name: _table(call, model, name, found, counts, levels) for name in keep}
     streams = [", ".join(engine.obs_names) or "all"] if dmeasure.outputs == ("loglik",) else dmeasure.outputs
     return PfilterResult(
@@ -210,7 +228,11 @@ def pfilter(
         ess=found["ess"],
         _shares=dict(zip(streams, found["shares"].reshape(len(engine.times), -1).T, strict=True)),
         _kept=kept,
-        settings={"particles": counts[0] if len(counts) == 1 else tuple(counts), "keep": tuple(keep), "quantiles": tuple(levels)},
+        settings={
+            "particles": counts[0] if len(counts) == 1 else tuple(counts),
+            "keep": tuple(keep),
+            "quantiles": tuple(levels),
+        },
         seed=seed,
     )
 
@@ -225,7 +247,9 @@ def path_frame(engine: Engine, path: Array) -> pl.DataFrame:
     return engine.frame(longer.cast(column.dtype) if is_whole else longer, engine.state_names, rows)
 
 
-def _table(call: Call, model: Pomp, name: str, found: dict[str, Any], counts: list[int], levels: list[float]) -> pl.DataFrame:
+def _table(
+    call: Call, model: Pomp, name: str, found: dict[str, Any], counts: list[int], levels: list[float]
+) -> pl.DataFrame:
     engine = call.engine
     column, states, times = engine.own_times.column, engine.state_names, len(engine.times)
     if name == "filter_traj":
@@ -234,7 +258,9 @@ def _table(call: Call, model: Pomp, name: str, found: dict[str, Any], counts: li
         known = dict(zip(engine.params.names, model._values, strict=True)) | {"t": engine.times}
         known |= zip(engine.data_names, engine.data.T, strict=True)
         known |= zip(states, found.get("pred_mean", np.empty(0)).reshape(times, -1).T, strict=True)
-        return pl.DataFrame({column.name: column, **call.evaluate(engine.need("emeasure", "pfilter"), times, known)})
+        return pl.DataFrame(
+            {column.name: column, **call.evaluate(engine.need("emeasure", "pfilter"), times, known)}
+        )
     if name.startswith("saved"):
         sizes = np.broadcast_to(counts, times + 1)[slice(1, None) if name == "saved_states" else slice(-1)]
         rows = np.repeat(np.arange(times), sizes)

@@ -45,29 +45,48 @@ def run_paths(
     times = times or engine.own_times
     names = [*(engine.state_names if keep_states else ()), *(observe.outputs if observe else ())]
     count, states = len(sets) * repeats, len(engine.state_names)
-    varying = np.flatnonzero((sets != sets[0]).any(axis=0) & ~np.isnan(sets[0])).tolist() if len(sets) > 1 else []
+    varying = (
+        np.flatnonzero((sets != sets[0]).any(axis=0) & ~np.isnan(sets[0])).tolist() if len(sets) > 1 else []
+    )
     size = 8.0 * count * (len(times.values) * (len(names) + 2) + 2 * (states + len(varying)))
-    require_memory(size, f"{count:,} paths of {len(times.values):,} times", "Ask for fewer, or work in batches.")
+    require_memory(
+        size, f"{count:,} paths of {len(times.values):,} times", "Ask for fewer, or work in batches."
+    )
     if start is None:
         engine.need("rinit", call.name)
     swarm = np.zeros((count, states + len(varying)))
     swarm[:, :states] = 0 if start is None else start
     swarm[:, states:] = np.repeat(sets[:, varying], repeats, axis=0)
-    run = call.run(sets[0], times=times, dynamics=dynamics, varying=varying, lenient=lenient, tolerances=tolerances)
-    paths = _core.simulate(run, swarm, start is None, keep_states, observe and observe.native, stream_key(seed))
+    run = call.run(
+        sets[0], times=times, dynamics=dynamics, varying=varying, lenient=lenient, tolerances=tolerances
+    )
+    paths = _core.simulate(
+        run, swarm, start is None, keep_states, observe and observe.native, stream_key(seed)
+    )
     return {name: path.reshape(count, -1) for name, path in zip(names, paths, strict=True)}
 
 
-def paths_frame(paths: dict[str, Array], column: pl.Series, indices: Sequence[tuple[str, int]]) -> pl.DataFrame:
+def paths_frame(
+    paths: dict[str, Array], column: pl.Series, indices: Sequence[tuple[str, int]]
+) -> pl.DataFrame:
     """`indices` has the name and length of each column that numbers the paths, slowest first."""
     rows = inner = len(column) * int(np.prod([length for _, length in indices]))
     columns = []
     for name, length in indices:
         inner //= length
-        columns.append(pl.Series(name, np.tile(np.repeat(np.arange(length), inner), rows // (inner * length))))
+        columns.append(
+            pl.Series(name, np.tile(np.repeat(np.arange(length), inner), rows // (inner * length)))
+        )
     times = np.tile(column.to_physical().to_numpy(), rows // len(column))
-    columns.append(pl.Series(column.name, times).cast(column.dtype) if column.dtype.is_temporal() else pl.Series(column.name, times))
-    values = (pl.Series(name, path.reshape(-1), nan_to_null=bool(np.isnan(path.min()))) for name, path in paths.items())
+    columns.append(
+        pl.Series(column.name, times).cast(column.dtype)
+        if column.dtype.is_temporal()
+        else pl.Series(column.name, times)
+    )
+    values = (
+        pl.Series(name, path.reshape(-1), nan_to_null=bool(np.isnan(path.min())))
+        for name, path in paths.items()
+    )
     return pl.DataFrame([*columns, *values])
 
 
@@ -122,12 +141,26 @@ def simulate(
     """
     engine, nsim = checked_model(model, "simulate")._engine, whole_number("nsim", nsim)
     sets, timeline = engine.params.sets(model._values, params)[0], engine.other_times(times, t0)
-    with Call("simulate", model, threads=threads, progress=progress, total=len(sets) * nsim * len(timeline.values)) as call:
+    with Call(
+        "simulate", model, threads=threads, progress=progress, total=len(sets) * nsim * len(timeline.values)
+    ) as call:
         observe = engine.need("rmeasure", "simulate") if engine.has("rmeasure") else None
         if observe is None and (engine.has("dmeasure") or engine.has("emeasure")):
-            call.warnings.append("The model has no rmeasure, so only its states were simulated. Give it measure= or rmeasure=.")
-        paths = run_paths(call, sets, seed=resolve_seed(seed), repeats=nsim, times=timeline, dynamics=engine.process_name, observe=observe)
-    return paths_frame(paths, timeline.column, [("param_set", len(sets))] * is_table(params) + [("sim", nsim)])
+            call.warnings.append(
+                "The model has no rmeasure, so only its states were simulated. Give it measure= or rmeasure=."
+            )
+        paths = run_paths(
+            call,
+            sets,
+            seed=resolve_seed(seed),
+            repeats=nsim,
+            times=timeline,
+            dynamics=engine.process_name,
+            observe=observe,
+        )
+    return paths_frame(
+        paths, timeline.column, [("param_set", len(sets))] * is_table(params) + [("sim", nsim)]
+    )
 
 
 @checked_options
@@ -182,6 +215,10 @@ def trajectory(
     """
     engine, tolerances = checked_model(model, "trajectory")._engine, read_tolerances(rtol, atol, max_steps)
     sets, timeline = engine.params.sets(model._values, params)[0], engine.other_times(times, t0)
-    with Call("trajectory", model, threads=threads, progress=progress, total=len(sets) * len(timeline.values)) as call:
-        paths = run_paths(call, sets, seed=resolve_seed(seed), times=timeline, dynamics="skeleton", tolerances=tolerances)
+    with Call(
+        "trajectory", model, threads=threads, progress=progress, total=len(sets) * len(timeline.values)
+    ) as call:
+        paths = run_paths(
+            call, sets, seed=resolve_seed(seed), times=timeline, dynamics="skeleton", tolerances=tolerances
+        )
     return paths_frame(paths, timeline.column, [("param_set", len(sets))] * is_table(params))

@@ -38,13 +38,24 @@ from pomprs.model.variables import (
 
 MEASUREMENT = ("measure", "rmeasure", "emeasure", "dmeasure", "vmeasure")
 FUNCTIONS = ("rinit", *MEASUREMENT, "dinit", "dprocess", "prior", "rprior", "dprior")
-OPTIONS = ("accumulate_from", "time_unit", "statenames", "paramnames", "obsnames", "covarnames", "nstatevars", "globals")
+OPTIONS = (
+    "accumulate_from",
+    "time_unit",
+    "statenames",
+    "paramnames",
+    "obsnames",
+    "covarnames",
+    "nstatevars",
+    "globals",
+)
 
 
 def _read_times(data: Any, times: Any) -> tuple[pl.DataFrame, pl.Series]:
     if data is None:
         if isinstance(times, str):
-            raise ModelError(f"times='{times}' names a column, but there are no data. Give data, or the times themselves.")
+            raise ModelError(
+                f"times='{times}' names a column, but there are no data. Give data, or the times themselves."
+            )
         column = time_column("time", times)
         frame = column.to_frame()
     else:
@@ -76,22 +87,31 @@ class Builder:
         self.options = {name: given[name] for name in OPTIONS}
         for name in ("statenames", "paramnames", "obsnames", "covarnames"):
             if given[name] is not None:
-                self.options[name] = tuple(name_list(name, [plain_name(item) for item in name_list(name, given[name])]))
+                self.options[name] = tuple(
+                    name_list(name, [plain_name(item) for item in name_list(name, given[name])])
+                )
         self.options["nstatevars"] = whole_number("nstatevars", given["nstatevars"] or 0, least=0)
 
         self.frame, column = _read_times(given["data"], given["times"])
         self.axis = TimeAxis.of(column, given["t0"], given["time_unit"])
-        self.t0, self.first_time = self.axis.number(given["t0"], "t0"), self.axis.numbers(column[:1], "times")[0]
+        self.t0, self.first_time = (
+            self.axis.number(given["t0"], "t0"),
+            self.axis.numbers(column[:1], "times")[0],
+        )
         if self.t0 > self.first_time:
             raise DataError(
                 f"t0 ({self.axis.describe(self.t0)}) is after the first time ({self.axis.describe(self.first_time)}). "
                 "Start the process at or before the first observation."
             )
-        self.covar: CovariateTable | None = _checked("covar", given["covar"], CovariateTable, "pp.covariate_table(frame, times=)")
+        self.covar: CovariateTable | None = _checked(
+            "covar", given["covar"], CovariateTable, "pp.covariate_table(frame, times=)"
+        )
         labels = read_labels(given["labels"])
         self.columns = group_elements([name for name in self.frame.columns if name != column.name], labels)
         self.covariates = group_elements(self.covar.names if self.covar else [], labels)
-        variables, self.values = parameters.declare({} if given["params"] is None else given["params"], labels)
+        variables, self.values = parameters.declare(
+            {} if given["params"] is None else given["params"], labels
+        )
         if not isinstance(given["userdata"], Mapping | None):
             raise TypeError(f"userdata must be a dict by name, but is {given['userdata']!r}.")
         self.names = Namespace(
@@ -121,11 +141,15 @@ class Builder:
         self._check_use()
 
         read = {name for compiled in self.components.values() for name in compiled.inputs}
-        covariates = {name: item for name, item in names.covariates.items() if not read.isdisjoint(item.elements)}
+        covariates = {
+            name: item for name, item in names.covariates.items() if not read.isdisjoint(item.elements)
+        }
         others = {name: item for name, item in names.columns_read.items() if name not in names.observables}
         tables = [self.covariates[name] for name in covariates]
         tables += [self.columns[name] for name in (*names.observables, *others) if name in self.columns]
-        values = [self.values.get(name, np.full(len(item.elements), np.nan)) for name, item in names.params.items()]
+        values = [
+            self.values.get(name, np.full(len(item.elements), np.nan)) for name, item in names.params.items()
+        ]
         return Blueprint(
             data=self.frame,
             has_data=given["data"] is not None,
@@ -144,7 +168,11 @@ class Builder:
             pulses=pulses,
             partrans=partrans,
             covar=self.covar,
-            accumvars=tuple(resolve_elements(names.states, name_list("accumvars", given["accumvars"]), "a state", "accumvars")),
+            accumvars=tuple(
+                resolve_elements(
+                    names.states, name_list("accumvars", given["accumvars"]), "a state", "accumvars"
+                )
+            ),
             userdata=dict(names.userdata),
             labels=names.labels,
             options=self.options,
@@ -154,11 +182,15 @@ class Builder:
         names, prior = self.names, self.given["prior"]
         for name in self.options["paramnames"] or ():
             if name not in names.params and not names.accepts_new_params:
-                raise ModelError(f"paramnames lists '{name}', which has no value in params.{suggest(name, names.params)}")
+                raise ModelError(
+                    f"paramnames lists '{name}', which has no value in params.{suggest(name, names.params)}"
+                )
             names.params.setdefault(name, names.make(name, ()))
         for name, law in prior.items() if isinstance(prior, Mapping) else ():
             if not isinstance(law, Distribution):
-                raise ModelError(f"The prior of '{name}' must be a distribution from pomprs.dist, but is {law!r}.")
+                raise ModelError(
+                    f"The prior of '{name}' must be a distribution from pomprs.dist, but is {law!r}."
+                )
             if find(names.params, name) is None and "[" not in name and names.kind_of(name, "prior") is None:
                 names.params[plain_name(name)] = names.make(plain_name(name), law.shape)
         resolve_elements(names.covariates, self.options["covarnames"] or (), "a covariate", "covarnames")
@@ -186,7 +218,9 @@ class Builder:
                     f"hold its Python functions. Pass {where} again in the same call."
                 )
         if isinstance(form, Source):
-            form, warnings = compile_source(form, role, self.names, where, self.options, self.values, self.given["accumvars"])
+            form, warnings = compile_source(
+                form, role, self.names, where, self.options, self.values, self.given["accumvars"]
+            )
             self.warnings += warnings
         elif not isinstance(form, Compiled):
             form = compile_function(form, role, self.names, where, self._trial_value)
@@ -202,9 +236,15 @@ class Builder:
         if compiled.function is not None or compiled.callback is not None:
             function = compiled.function or (compiled.callback and compiled.callback.function)
             newly_known = set(inspect.signature(function).parameters) - set(compiled.arguments)
-            if any(names.kind_of(name, compiled.role) for name in newly_known - set(getattr(function, "keywords", ()))):
+            if any(
+                names.kind_of(name, compiled.role)
+                for name in newly_known - set(getattr(function, "keywords", ()))
+            ):
                 return False
-        return all(names.argument(name, compiled.role, where) == compiled.reads.get(name) for name in compiled.arguments)
+        return all(
+            names.argument(name, compiled.role, where) == compiled.reads.get(name)
+            for name in compiled.arguments
+        )
 
     def _compile_rinit(self) -> None:
         names, declared = self.names, self.options["statenames"]
@@ -216,7 +256,10 @@ class Builder:
             raise ModelError("An rinit snippet needs the states' names: give statenames=[...].")
         if is_snippet or form is None:
             nameless = [f"_state{k}" for k in range(self.options["nstatevars"] - len(declared or ()))]
-            names.states = {name: item for name, (item, _) in group_elements([*(declared or ()), *nameless], names.labels).items()}
+            names.states = {
+                name: item
+                for name, (item, _) in group_elements([*(declared or ()), *nameless], names.labels).items()
+            }
         compiled = self._compile("rinit", "rinit", form)
         if compiled is not None and not is_snippet:
             names.states = dict(compiled.gives)
@@ -230,18 +273,26 @@ class Builder:
                 raise ModelError("rinit must return each vector state whole, as in dict(S=np.array([...])).")
 
     def _process(self, where: str) -> Process | None:
-        makers = "pp.euler, pp.discrete_time, pp.onestep or pp.gillespie" if where == "rprocess" else "pp.vectorfield or pp.discrete_map"
+        makers = (
+            "pp.euler, pp.discrete_time, pp.onestep or pp.gillespie"
+            if where == "rprocess"
+            else "pp.vectorfield or pp.discrete_map"
+        )
         process: Process | None = _checked(where, self.given[where], Process, makers)
         if process is None:
             return None
         if process.is_skeleton != (where == "skeleton"):
-            raise ModelError(f"{where} must be made by {makers}. Give pp.{process.kind} as {'skeleton' if process.is_skeleton else 'rprocess'}=.")
+            raise ModelError(
+                f"{where} must be made by {makers}. Give pp.{process.kind} as {'skeleton' if process.is_skeleton else 'rprocess'}=."
+            )
         form = process.form
         if process.changes is not None:
             (rows, changes, pre, post), states = process.changes, element_names(self.names.states)
             if rows != len(states):
                 raise ModelError(f"v has {rows} rows, but there are {len(states)} states: {quoted(states)}.")
-            form = snippet_events(form, [{states[row]: x for row, x in event.items()} for event in changes], pre, post)
+            form = snippet_events(
+                form, [{states[row]: x for row, x in event.items()} for event in changes], pre, post
+            )
         compiled = self._compile(where, process.role, form)
         assert compiled is not None
         return dataclasses.replace(process, form=compiled, changes=None)
@@ -249,7 +300,9 @@ class Builder:
     def _pulses(self) -> tuple[Pulse, ...]:
         given = self.given["pulses"]
         pulses = []
-        for number, pulse in enumerate(given if isinstance(given, list | tuple) else [] if given is None else [given], start=1):
+        for number, pulse in enumerate(
+            given if isinstance(given, list | tuple) else [] if given is None else [given], start=1
+        ):
             _checked("Each of pulses", pulse or 0, Pulse, "pp.Pulse(f, times=)")
             self.axis.numbers(pulse.times, f"the times of pulse {number}")
             compiled = self._compile(f"pulse {number}", "pulse", pulse.f)
@@ -286,7 +339,9 @@ class Builder:
 
     def _check_reads_data(self, dmeasure: Compiled) -> None:
         """Without `params`, a misspelt observable would pass for a parameter."""
-        unvalued = [name for name in dmeasure.arguments if name in self.names.params and name not in self.values]
+        unvalued = [
+            name for name in dmeasure.arguments if name in self.names.params and name not in self.values
+        ]
         if unvalued and self.names.columns:
             raise ModelError(
                 f"dmeasure reads no column of the data. It takes {quoted(unvalued)}, and the data have "
@@ -309,15 +364,22 @@ class Builder:
             )
 
     def _partrans(self) -> ParameterTrans:
-        declared = _checked("partrans", self.given["partrans"], ParameterTrans, "pp.parameter_trans") or ParameterTrans()
-        to_est, from_est = (self._compile(role, role, getattr(declared, role)) for role in ("to_est", "from_est"))
+        declared = (
+            _checked("partrans", self.given["partrans"], ParameterTrans, "pp.parameter_trans")
+            or ParameterTrans()
+        )
+        to_est, from_est = (
+            self._compile(role, role, getattr(declared, role)) for role in ("to_est", "from_est")
+        )
         custom = to_est.parts["draw"].outputs if to_est else ()
         if from_est and set(custom) != set(from_est.parts["draw"].outputs):
             raise ModelError(
                 f"to_est changes {quoted(custom)}, but from_est changes {quoted(from_est.parts['draw'].outputs)}. "
                 "Each must undo the other."
             )
-        resolve_elements(self.names.params, [*declared_names(declared), *custom], "a parameter", "parameter_trans")
+        resolve_elements(
+            self.names.params, [*declared_names(declared), *custom], "a parameter", "parameter_trans"
+        )
         return dataclasses.replace(declared, to_est=to_est, from_est=from_est)
 
     def _check_use(self) -> None:
@@ -325,14 +387,23 @@ class Builder:
         variables = [*names.states, *names.params, *names.covariates, *names.observables, *names.columns]
         for name in names.labels:
             if name and name not in variables:
-                raise ModelError(f"labels names '{name}', which the model does not have.{suggest(name, variables)}")
-        used = {name for where, item in self.components.items() if where != "prior" for name in (*item.reads, *item.gives)}
+                raise ModelError(
+                    f"labels names '{name}', which the model does not have.{suggest(name, variables)}"
+                )
+        used = {
+            name
+            for where, item in self.components.items()
+            if where != "prior"
+            for name in (*item.reads, *item.gives)
+        }
         for name in self.components["prior"].gives if "prior" in self.components else ():
             if name not in names.params and names.accepts_new_params and "[" not in name:
                 names.params[name] = self.components["prior"].gives[name]
             if name in names.params and name not in self.values and name not in used:
                 others = [other for other in names.params if other != name]
-                raise ModelError(f"prior names '{name}', which is not a parameter.{suggest(name, others)} Choose from: {quoted(others)}.")
+                raise ModelError(
+                    f"prior names '{name}', which is not a parameter.{suggest(name, others)} Choose from: {quoted(others)}."
+                )
 
 
 def _default_rinit(starts: list[str]) -> Any:

@@ -28,16 +28,24 @@ class Callback:
     situation: Callable[[int, dict[str, float]], str]
     """Describes a particle, given the values that it read."""
 
-    def __call__(self, count: int, inputs: list[Any], key: tuple[int, int], lenient: bool) -> list[NDArray[np.float64]]:
+    def __call__(
+        self, count: int, inputs: list[Any], key: tuple[int, int], lenient: bool
+    ) -> list[NDArray[np.float64]]:
         compiled = self.compiled
         assert compiled.callback is not None
         values = dict(zip(compiled.parts[self.part].inputs, inputs, strict=True))
         rng = ArrayRng(count, key, strict=not lenient)
-        env = ArrayEnvironment(self.where, self.names.states, lambda name: self._value(values, name), count, rng)
+        env = ArrayEnvironment(
+            self.where, self.names.states, lambda name: self._value(values, name), count, rng
+        )
         try:
-            result = compiled.callback(**call_arguments(env, compiled.arguments, compiled.reads, self.names.userdata))
+            result = compiled.callback(
+                **call_arguments(env, compiled.arguments, compiled.reads, self.names.userdata)
+            )
             with np.errstate(all="ignore"):
-                compute = interpret(env, compiled.role, self.names, result, compiled.draws)[1].get(self.part, dict)
+                compute = interpret(env, compiled.role, self.names, result, compiled.draws)[1].get(
+                    self.part, dict
+                )
                 outputs = compute()
         except IllegalArgument as error:
             particle = error.particle or 0
@@ -46,7 +54,9 @@ class Callback:
             raise NumericalError(located(problem, error.site.advice, error.site)) from error
         if outputs.keys() != set(self.outputs):
             raise self._inconsistent(outputs.keys() ^ set(self.outputs))
-        return [np.ascontiguousarray(np.broadcast_to(outputs[name], count), dtype=float) for name in self.outputs]
+        return [
+            np.ascontiguousarray(np.broadcast_to(outputs[name], count), dtype=float) for name in self.outputs
+        ]
 
     def _value(self, values: dict[str, Any], name: str) -> Any:
         if name not in values:

@@ -9,10 +9,14 @@ from pomprs.errors import DataError, quoted
 from pomprs.model.blueprint import Blueprint
 
 
-def check_data(blueprint: Blueprint, names: list[str], data: NDArray[np.float64], times: NDArray[np.float64]) -> None:
+def check_data(
+    blueprint: Blueprint, names: list[str], data: NDArray[np.float64], times: NDArray[np.float64]
+) -> None:
     """`data` has a column for each of `names`."""
     measure = blueprint.components.get("measure")
-    derives_density = measure is not None and "density" in measure.parts and "dmeasure" not in blueprint.components
+    derives_density = (
+        measure is not None and "density" in measure.parts and "dmeasure" not in blueprint.components
+    )
     counted = {
         element: measure.families[name]
         for name in (measure.discrete if measure and derives_density else ())

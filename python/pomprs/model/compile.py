@@ -54,7 +54,9 @@ def _target(env: Environment, role: str, names: Namespace, key: object, value: o
 
 def _givens(env: Environment, role: str, names: Namespace, result: object) -> list[Given]:
     if not isinstance(result, Mapping):
-        raise ModelError(f"{env.where} must return a dict by name, such as dict(S=...), but returns {result!r}.")
+        raise ModelError(
+            f"{env.where} must return a dict by name, such as dict(S=...), but returns {result!r}."
+        )
     givens = []
     for key, value in result.items():
         target = _target(env, role, names, key, value)
@@ -84,7 +86,9 @@ def _next(state: Variable) -> Variable:
     return Variable(later(state.name), state.shape, tuple(map(later, state.elements)))
 
 
-def interpret(env: Environment, role: str, names: Namespace, result: object, draws: bool) -> tuple[list[Given], Parts]:
+def interpret(
+    env: Environment, role: str, names: Namespace, result: object, draws: bool
+) -> tuple[list[Given], Parts]:
     """What the function gave, and how to compute each part from it."""
     if role in DENSITIES:
         return [], {"density": lambda: derive.log_value(env, result)}
@@ -92,12 +96,18 @@ def interpret(env: Environment, role: str, names: Namespace, result: object, dra
         return [], {"draw": lambda: _TRANSITIONS[role](env, result)}
     if role == "vmeasure":
         observable = functools.partial(resolve, names.observables, kind="an observable", where=env.where)
-        return [], {"cov": lambda: derive.covariance_entries(env, result, element_names(names.observables), observable)}
+        return [], {
+            "cov": lambda: derive.covariance_entries(
+                env, result, element_names(names.observables), observable
+            )
+        }
     givens = _givens(env, role, names, result)
     if role in ("map", "field", "emeasure", "to_est", "from_est") and any(given.is_law for given in givens):
         raise ModelError(f"{env.where} returns a distribution, but must return numbers. Use its .mean.")
     derivations = derive.derivations(role, givens, draws)
-    return givens, {name: functools.partial(derivation, env, givens) for name, derivation in derivations.items()}
+    return givens, {
+        name: functools.partial(derivation, env, givens) for name, derivation in derivations.items()
+    }
 
 
 def arguments_of(function: Callable[..., Any], role: str, names: Namespace, where: str) -> tuple[str, ...]:
@@ -105,7 +115,9 @@ def arguments_of(function: Callable[..., Any], role: str, names: Namespace, wher
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
-        raise ModelError(f"The arguments of {where} cannot be read. Wrap it in a function of your own.") from None
+        raise ModelError(
+            f"The arguments of {where} cannot be read. Wrap it in a function of your own."
+        ) from None
     bound, arguments = getattr(function, "keywords", None) or {}, []
     for parameter in parameters:
         if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD) or parameter.name in bound:
@@ -118,7 +130,9 @@ def arguments_of(function: Callable[..., Any], role: str, names: Namespace, wher
     return tuple(arguments)
 
 
-def call_arguments(env: Environment, arguments: tuple[str, ...], reads: Mapping[str, Variable], userdata: Mapping[str, Any]) -> dict[str, Any]:
+def call_arguments(
+    env: Environment, arguments: tuple[str, ...], reads: Mapping[str, Variable], userdata: Mapping[str, Any]
+) -> dict[str, Any]:
     return {
         name: env.rng if name == "rng" else env.read(reads[name]) if name in reads else userdata[name]
         for name in arguments

@@ -114,4 +114,6 @@ def checked_form(name: str, form: Any) -> Any:
     if callable(form) or isinstance(form, Source | Compiled):
         return form
     hint = " Wrap C code in pp.csnippet(...)." if isinstance(form, str) else ""
-    raise TypeError(f"{name} must be a function, pp.vectorized(f) or pp.csnippet(text), but is {form!r}.{hint}")
+    raise TypeError(
+        f"{name} must be a function, pp.vectorized(f) or pp.csnippet(text), but is {form!r}.{hint}"
+    )

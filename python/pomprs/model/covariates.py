@@ -139,4 +139,6 @@ def repair_lookup_table(table: CovariateTable, t: Any, *, order: str | None = No
     if not isinstance(table, CovariateTable):
         raise TypeError(f"table must be made by pp.covariate_table, but is of type {type(table).__name__}.")
     values = lookup(CovariateTable(table.frame, table.times, table.order, extrapolate=True), t)
-    return covariate_table(values, times=table.times, order=order or table.order, extrapolate=table.extrapolate)
+    return covariate_table(
+        values, times=table.times, order=order or table.order, extrapolate=table.extrapolate
+    )

@@ -41,7 +41,9 @@ class Given:
 
     def by_element(self, env: Environment, value: object) -> Outputs:
         variable = self.variable
-        return dict(zip(variable.elements, env.elements(f"'{variable.name}'", value, variable.shape), strict=True))
+        return dict(
+            zip(variable.elements, env.elements(f"'{variable.name}'", value, variable.shape), strict=True)
+        )
 
 
 Derivation = Callable[[Environment, list[Given]], Outputs]
@@ -134,11 +136,15 @@ def log_value(env: Environment, result: object) -> Outputs:
             "distribution, or return distributions from measure=, which derives the density."
         )
     if shape := env.shape_of("its log density", result):
-        raise ModelError(f"{env.where} must return one log density, but gives the shape {shape}. Sum the terms.")
+        raise ModelError(
+            f"{env.where} must return one log density, but gives the shape {shape}. Sum the terms."
+        )
     return {"loglik": env.elements("its log density", result, ())[0]}
 
 
-def covariance_entries(env: Environment, result: object, names: list[str], resolve: Callable[[str], Variable]) -> Outputs:
+def covariance_entries(
+    env: Environment, result: object, names: list[str], resolve: Callable[[str], Variable]
+) -> Outputs:
     """A matrix, or a dict of variances by observable and of covariances by pair."""
     if not isinstance(result, Mapping):
         shape = env.shape_of("its covariance", result)

@@ -32,13 +32,28 @@ _SOURCES = {
     "rprocess": ([("rprocess", "draw")], "rprocess=pp.euler(step, dt=...), or another kind of process"),
     "skeleton": ([("skeleton", "draw")], "skeleton=pp.vectorfield(f) or pp.discrete_map(f)"),
     "rmeasure": ([("rmeasure", "draw"), ("measure", "draw")], "measure= or rmeasure="),
-    "dmeasure": ([("dmeasure", "density"), ("measure", "density")], "dmeasure=, or a measure= that returns only distributions"),
-    "emeasure": ([("emeasure", "draw"), ("measure", "mean")], "emeasure=, or a measure= that returns only distributions"),
-    "vmeasure": ([("vmeasure", "cov"), ("measure", "cov")], "vmeasure=, or a measure= that returns only distributions"),
+    "dmeasure": (
+        [("dmeasure", "density"), ("measure", "density")],
+        "dmeasure=, or a measure= that returns only distributions",
+    ),
+    "emeasure": (
+        [("emeasure", "draw"), ("measure", "mean")],
+        "emeasure=, or a measure= that returns only distributions",
+    ),
+    "vmeasure": (
+        [("vmeasure", "cov"), ("measure", "cov")],
+        "vmeasure=, or a measure= that returns only distributions",
+    ),
     "dinit": ([("dinit", "density"), ("rinit", "density")], "dinit=, or an rinit that returns distributions"),
-    "dprocess": ([("dprocess", "density"), ("rprocess", "density")], "dprocess=, or a step that returns distributions"),
+    "dprocess": (
+        [("dprocess", "density"), ("rprocess", "density")],
+        "dprocess=, or a step that returns distributions",
+    ),
     "rprior": ([("rprior", "draw"), ("prior", "draw")], "prior=dict(beta=dist.Uniform(0, 5)), or rprior="),
-    "dprior": ([("dprior", "density"), ("prior", "density")], "prior=dict(beta=dist.Uniform(0, 5)), or dprior="),
+    "dprior": (
+        [("dprior", "density"), ("prior", "density")],
+        "prior=dict(beta=dist.Uniform(0, 5)), or dprior=",
+    ),
 }
 
 
@@ -90,7 +105,9 @@ class Engine:
             "covariate": self.covariate_names,
             "datum": self.data_names,
         }
-        self.slots = {name: (kind, index) for kind, names in kinds.items() for index, name in enumerate(names)}
+        self.slots = {
+            name: (kind, index) for kind, names in kinds.items() for index, name in enumerate(names)
+        }
         self._linked: dict[tuple[str, str], Linked] = {}
         self._dynamics: dict[tuple[str, Tolerances], _core.Model] = {}
 
@@ -100,12 +117,18 @@ class Engine:
         blueprint = self.blueprint
         if not blueprint.has_data:
             return np.full((len(self.times), len(self.data_names)), np.nan)
-        return as_matrix(blueprint.data, [blueprint.column_names[name] for name in self.data_names], "the data")
+        return as_matrix(
+            blueprint.data, [blueprint.column_names[name] for name in self.data_names], "the data"
+        )
 
     def source_of(self, function: str) -> tuple[str, str] | None:
         """The component and part that give a basic function such as dmeasure."""
         components = self.blueprint.components
-        found = ((where, part) for where, part in _SOURCES[function][0] if where in components and part in components[where].parts)
+        found = (
+            (where, part)
+            for where, part in _SOURCES[function][0]
+            if where in components and part in components[where].parts
+        )
         return next(found, None)
 
     def has(self, function: str) -> bool:
@@ -122,13 +145,19 @@ class Engine:
         if source is None:
             sources, how = _SOURCES[function]
             nearest = self.blueprint.components.get(sources[-1][0])
-            why = f" Its {sources[-1][0]} draws from rng, so no density or moment can be derived from it." if nearest and nearest.draws else ""
+            why = (
+                f" Its {sources[-1][0]} draws from rng, so no density or moment can be derived from it."
+                if nearest and nearest.draws
+                else ""
+            )
             raise ModelError(f"{caller} needs {function}, which this model lacks.{why} Give it {how}.")
         return self.part(*source)
 
     def need_data(self, caller: str) -> None:
         if not self.blueprint.has_data:
-            raise ModelError(f"{caller} needs data, and this model has none. Add them with model.replace(data=..., times=...).")
+            raise ModelError(
+                f"{caller} needs data, and this model has none. Add them with model.replace(data=..., times=...)."
+            )
 
     def part(self, where: str, name: str) -> Linked:
         """The parts are "draw", "density", "mean", "var", "cov", "cdf" and "sf": see `derive`."""
@@ -143,10 +172,18 @@ class Engine:
         if all(output in self.slots for output in part.outputs):
             order.sort(key=lambda k: self.slots[part.outputs[k]])
         elif "events" in compiled.role:
-            order.sort(key=lambda k: (0, int(part.outputs[k][5:])) if part.outputs[k].startswith("rate:") else (1, k))
+            order.sort(
+                key=lambda k: (0, int(part.outputs[k][5:])) if part.outputs[k].startswith("rate:") else (1, k)
+            )
         outputs, inputs = tuple(part.outputs[k] for k in order), [self.slots[item] for item in part.inputs]
         may_be_null = where in ("measure", "rmeasure") or "events" in compiled.role
-        expect = "log density" if name == "density" else "number" if name == "draw" and not may_be_null else "anything"
+        expect = (
+            "log density"
+            if name == "density"
+            else "number"
+            if name == "draw" and not may_be_null
+            else "anything"
+        )
         if part.program is None:
             situation = lambda particle, read: describe_particle(self.blueprint, where, particle, read)  # noqa: E731
             callback = Callback(compiled, name, outputs, where, self._names, situation)
@@ -159,7 +196,9 @@ class Engine:
     @cached_property
     def _names(self) -> Namespace:
         b = self.blueprint
-        return Namespace(b.labels, self.axis.name, b.params, False, b.covariates, {}, b.userdata, b.states, b.observables)
+        return Namespace(
+            b.labels, self.axis.name, b.params, False, b.covariates, {}, b.userdata, b.states, b.observables
+        )
 
     def state_indices(self, names: Iterable[str]) -> list[int]:
         return [self.slots[name][1] for name in names]
@@ -167,11 +206,19 @@ class Engine:
     def params_read_by(self, *wheres: str) -> set[str]:
         """The parameters that these components read, by element."""
         components = self.blueprint.components
-        return {name for where in wheres if where in components for name in components[where].inputs if name in self.params.position}
+        return {
+            name
+            for where in wheres
+            if where in components
+            for name in components[where].inputs
+            if name in self.params.position
+        }
 
     @cached_property
     def _needed_params(self) -> list[int]:
-        wheres = [where for where in self.blueprint.components if "prior" not in where and "_est" not in where]
+        wheres = [
+            where for where in self.blueprint.components if "prior" not in where and "_est" not in where
+        ]
         return sorted(self.params.position[name] for name in self.params_read_by(*wheres))
 
     def check_values(self, values: Array, free: Iterable[int] = ()) -> None:
@@ -206,10 +253,16 @@ class Engine:
         if (which, tolerances) not in self._dynamics:
             pulses = [self.part(f"pulse {k + 1}", "draw") for k in range(len(self.blueprint.pulses))]
             updates = [(pulse.native, self.state_indices(pulse.outputs)) for pulse in pulses]
-            times = [(float(t), k) for k, pulse in enumerate(self.blueprint.pulses) for t in self.axis.numbers(pulse.times, "times")]
+            times = [
+                (float(t), k)
+                for k, pulse in enumerate(self.blueprint.pulses)
+                for t in self.axis.numbers(pulse.times, "times")
+            ]
             accumulators = self.state_indices(self.blueprint.accumvars)
             if self.accumulate_from is not None:
-                zeros = _core.Component.from_program("reset", [], [("const", (), 0.0, 0)], [0] * len(accumulators), "number")
+                zeros = _core.Component.from_program(
+                    "reset", [], [("const", (), 0.0, 0)], [0] * len(accumulators), "number"
+                )
                 times.insert(0, (self.accumulate_from, len(updates)))
                 updates.append((zeros, accumulators))
             self._dynamics[which, tolerances] = _core.Model(
@@ -231,7 +284,9 @@ class Engine:
             fields = [name.split(":", 2) for name in linked.outputs if name.startswith("change:")]
             changes = [(int(event), self.slots[state][1]) for _, event, state in fields]
             return _core.Process.events(linked.native, changes, process.dt, process.max_events)
-        return _core.Process.steps(linked.native, self.state_indices(linked.outputs), process.kind, process.dt)
+        return _core.Process.steps(
+            linked.native, self.state_indices(linked.outputs), process.kind, process.dt
+        )
 
     @cached_property
     def own_times(self) -> Times:

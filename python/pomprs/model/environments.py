@@ -91,7 +91,13 @@ class ArrayEnvironment(Environment):
     """`values` gives an element's float or array. `count` is None for a trial, where any length will do."""
 
     def __init__(
-        self, where: str, states: Variables, values: Callable[[str], Any], count: int, rng: Rng, is_trial: bool = False
+        self,
+        where: str,
+        states: Variables,
+        values: Callable[[str], Any],
+        count: int,
+        rng: Rng,
+        is_trial: bool = False,
     ) -> None:
         super().__init__(where, states)
         self._values, self._count, self.rng, self._is_trial = values, count, rng, is_trial

@@ -28,7 +28,11 @@ def _shapes(variables: Variables) -> str:
 
 
 def _scale(declared: ParameterTrans) -> str:
-    groups = [("log", declared.log), ("logit", declared.logit), *(("barycentric", g) for g in declared.barycentric)]
+    groups = [
+        ("log", declared.log),
+        ("logit", declared.logit),
+        *(("barycentric", g) for g in declared.barycentric),
+    ]
     groups += [(f"within {ends}", (name,)) for name, ends in declared.bounded.items()]
     return "; ".join(f"{kind}: {', '.join(names)}" for kind, names in groups if names)
 
@@ -40,7 +44,11 @@ def _component(engine: Engine, where: str) -> str:
     if where == "rinit" and blueprint.options["default_rinit"]:
         text = "the parameters that end in _0"
     if process is not None:
-        step = f" ({'hmax' if process.kind == 'gillespie' else 'dt'}={process.dt:.6g})" if math.isfinite(process.dt) else ""
+        step = (
+            f" ({'hmax' if process.kind == 'gillespie' else 'dt'}={process.dt:.6g})"
+            if math.isfinite(process.dt)
+            else ""
+        )
         text = f"{process.kind}{step}, {text}"
     text += f"; reads {', '.join(compiled.arguments) or 'nothing'}"
     laws = [f"{name} ~ {family}" for name, family in compiled.families.items() if family != "Point"]
@@ -55,7 +63,10 @@ def _component(engine: Engine, where: str) -> str:
 
 def explain(engine: Engine, values: Vector) -> Explanation:
     blueprint, axis = engine.blueprint, engine.axis
-    shown = [f"{name}={'?' if math.isnan(x) else exact(float(f'{x:.6g}'))}" for name, x in zip(engine.params.names, values, strict=True)]
+    shown = [
+        f"{name}={'?' if math.isnan(x) else exact(float(f'{x:.6g}'))}"
+        for name, x in zip(engine.params.names, values, strict=True)
+    ]
     read = {name for compiled in blueprint.components.values() for name in compiled.reads}
     rows = {
         "times": f"{len(engine.times)}, from {axis.describe(engine.times[0])} to {axis.describe(engine.times[-1])}; "
@@ -71,5 +82,9 @@ def explain(engine: Engine, values: Vector) -> Explanation:
         "estimation scale": _scale(blueprint.partrans),
         **{where: _component(engine, where) for where in blueprint.components},
     }
-    lines = (textwrap.fill(text.strip(), 100, initial_indent=f"{title:<18}", subsequent_indent=" " * 18) for title, text in rows.items() if text)
+    lines = (
+        textwrap.fill(text.strip(), 100, initial_indent=f"{title:<18}", subsequent_indent=" " * 18)
+        for title, text in rows.items()
+        if text
+    )
     return Explanation("\n".join(lines))

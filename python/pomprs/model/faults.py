@@ -51,11 +51,15 @@ def site_of(blueprint: Blueprint, role: str, site: int | None) -> Site:
     return program.sites[site] if program and site is not None and site < len(program.sites) else Site()
 
 
-def explain(blueprint: Blueprint, fault: Mapping[str, Any], outputs: Sequence[str], t0: float) -> NumericalError:
+def explain(
+    blueprint: Blueprint, fault: Mapping[str, Any], outputs: Sequence[str], t0: float
+) -> NumericalError:
     """`outputs` are those of the part that failed, in the core's order."""
     where, _, part = fault["role"].partition(":")
     inputs = blueprint.components[where].parts[part].inputs if where in blueprint.components else ()
-    values = dict(zip(element_names(blueprint.states), fault["states"] if where != "rinit" else (), strict=False))
+    values = dict(
+        zip(element_names(blueprint.states), fault["states"] if where != "rinit" else (), strict=False)
+    )
     values |= zip(element_names(blueprint.params), fault["params"], strict=False)
     values |= zip(inputs, fault["inputs"], strict=False)
     values |= {} if fault["time"] is None else {"t": fault["time"]}
@@ -77,8 +81,14 @@ def explain(blueprint: Blueprint, fault: Mapping[str, Any], outputs: Sequence[st
                 "raise the limit with pp.gillespie(..., max_events=). Each hmax without an event also counts."
             )
         case ("unsolved", step, worst, is_stiff, is_out_of_steps):
-            problem, advice = _unsolved(element_names(blueprint.states)[worst], step, is_stiff, is_out_of_steps)
-    nulls = [name for name in element_names(blueprint.observables | blueprint.other_columns) if math.isnan(values.get(name, 0))]
+            problem, advice = _unsolved(
+                element_names(blueprint.states)[worst], step, is_stiff, is_out_of_steps
+            )
+    nulls = [
+        name
+        for name in element_names(blueprint.observables | blueprint.other_columns)
+        if math.isnan(values.get(name, 0))
+    ]
     if nulls and (where == "dmeasure" or set(nulls) & set(element_names(blueprint.other_columns))):
         advice = (
             f"The data's {quoted(nulls)} is null at this time, and is read as NaN. Give it a value, test for it with "
@@ -99,7 +109,9 @@ def _rounding_advice(blueprint: Blueprint, values: Mapping[str, float], shown: S
 
 def _bad_output(where: str, part: str, outputs: Sequence[str], output: int, value: float) -> tuple[str, str]:
     name = outputs[output] if output < len(outputs) else f"output {output}"
-    nan_advice = "Look for 0/0, inf - inf, or the log or root of a negative number, and guard it with np.where."
+    nan_advice = (
+        "Look for 0/0, inf - inf, or the log or root of a negative number, and guard it with np.where."
+    )
     if name.startswith("rate:"):
         event = name.removeprefix("rate:")
         changed = [item.split(":", 2)[2] for item in outputs if item.startswith(f"change:{event}:")]
@@ -111,7 +123,10 @@ def _bad_output(where: str, part: str, outputs: Sequence[str], output: int, valu
     if part == "density":
         term = "" if name == "loglik" else f" of '{name}'"
         advice = "A density is infinite where its spread is 0. Keep the standard deviation above 0."
-        return f"The log density{term} is {'NaN' if math.isnan(value) else '+inf'}.", nan_advice if math.isnan(value) else advice
+        return (
+            f"The log density{term} is {'NaN' if math.isnan(value) else '+inf'}.",
+            nan_advice if math.isnan(value) else advice,
+        )
     return f"{where} gave NaN for '{name}'.", nan_advice
 
 
@@ -125,4 +140,7 @@ def _unsolved(state: str, step: float, is_stiff: bool, is_out_of_steps: bool) ->
     else:
         why = "It ran out of steps, though the system does not look stiff."
         advice = "Raise max_steps or rtol, add times in between, or give a sudden change as a pp.Pulse."
-    return f"The ODE solver gave up, with a step size of {step:.3g} and the worst error in the state '{state}'. {why}", advice
+    return (
+        f"The ODE solver gave up, with a step size of {step:.3g} and the worst error in the state '{state}'. {why}",
+        advice,
+    )

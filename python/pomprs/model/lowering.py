@@ -32,9 +32,17 @@ def compile_source(
 ) -> tuple[Compiled, tuple[str, ...]]:
     """The component, and any warnings about it."""
     if role in ("measure", "prior"):
-        raise ModelError(f"{where} returns distributions, which C cannot. Give r{role} and d{role} snippets instead.")
-    known = {a: float(x) for name in values for a, x in zip(names.params[name].numbered, values[name], strict=True)}
-    columns = {name: item for name, item in {**names.columns, **names.observables}.items() if name not in names.states}
+        raise ModelError(
+            f"{where} returns distributions, which C cannot. Give r{role} and d{role} snippets instead."
+        )
+    known = {
+        a: float(x) for name in values for a, x in zip(names.params[name].numbered, values[name], strict=True)
+    }
+    columns = {
+        name: item
+        for name, item in {**names.columns, **names.observables}.items()
+        if name not in names.states
+    }
     code = options["globals"]
     scope = Scope(
         states=_numbered(names.states),

@@ -104,8 +104,15 @@ class Namespace:
     def unknown(self, name: str, where: str) -> ModelError:
         kinds = {kind: names for kind, names in (self._by_kind() | {"column": self.columns}).items() if names}
         everything = [item for names in kinds.values() for item in names]
-        listing = "".join(f"\n  {kind.removesuffix('data')}{'data' if kind == 'userdata' else 's'}: {quoted(names)}" for kind, names in kinds.items())
-        hint = " The time is called t." if name in (self.time_name, "time", "t0") else suggest(name, [*everything, "dt", "rng"])
+        listing = "".join(
+            f"\n  {kind.removesuffix('data')}{'data' if kind == 'userdata' else 's'}: {quoted(names)}"
+            for kind, names in kinds.items()
+        )
+        hint = (
+            " The time is called t."
+            if name in (self.time_name, "time", "t0")
+            else suggest(name, [*everything, "dt", "rng"])
+        )
         return ModelError(
             f"{where} takes '{name}', which the model does not have.{hint} It has{listing or ' no names yet.'}\n"
             f"If '{name}' is a parameter, give it a value in params. If it is a state, return it from rinit."
@@ -115,12 +122,16 @@ class Namespace:
         """One name, one meaning."""
         seen = _RESERVED | {self.time_name: "the time column"}
         if self.time_name in _RESERVED and self.time_name != "t":
-            raise ModelError(f"'{self.time_name}' is both {_RESERVED[self.time_name]} and the time column. Rename the column.")
+            raise ModelError(
+                f"'{self.time_name}' is both {_RESERVED[self.time_name]} and the time column. Rename the column."
+            )
         read = {name: column for name, column in self.columns_read.items() if name not in self.observables}
         for kind, names in (self._by_kind() | {"column": read}).items():
             for name in names:
                 if name in seen:
-                    raise ModelError(f"'{name}' is both {seen[name]} and {_ARTICLES[kind]}. Give each a name of its own.")
+                    raise ModelError(
+                        f"'{name}' is both {seen[name]} and {_ARTICLES[kind]}. Give each a name of its own."
+                    )
                 seen[name] = _ARTICLES[kind]
 
 

@@ -11,20 +11,34 @@ from numpy.typing import NDArray
 
 from pomprs.errors import ModelError
 from pomprs.model.tables import as_frame, as_matrix, is_table
-from pomprs.model.variables import Labels, Variable, Variables, element_names, group_elements, make_variable, resolve
+from pomprs.model.variables import (
+    Labels,
+    Variable,
+    Variables,
+    element_names,
+    group_elements,
+    make_variable,
+    resolve,
+)
 
 Vector = NDArray[np.float64]
 
 # A table of results can be given back as parameter sets, with these columns still in it.
-_RESULT_COLUMNS = frozenset({"sim", "param_set", "chain", "iteration", "loglik", "loglik_se", "objective", "slice"})
+_RESULT_COLUMNS = frozenset(
+    {"sim", "param_set", "chain", "iteration", "loglik", "loglik_se", "objective", "slice"}
+)
 
 
 def _as_mapping(params: Any) -> Mapping[str, Any]:
     if is_table(params):
         frame = as_frame(params, "params")
         if frame.height != 1:
-            raise ModelError(f"params has {frame.height} rows, but one set of values is needed here. Pick a row.")
-        return {name: value for name, value in frame.row(0, named=True).items() if name not in _RESULT_COLUMNS}
+            raise ModelError(
+                f"params has {frame.height} rows, but one set of values is needed here. Pick a row."
+            )
+        return {
+            name: value for name, value in frame.row(0, named=True).items() if name not in _RESULT_COLUMNS
+        }
     if not isinstance(params, Mapping) or not all(isinstance(name, str) for name in params):
         raise TypeError(f"params must be a dict of values by name, but is {params!r}.")
     return params
@@ -79,7 +93,10 @@ class ParamLayout:
             if type(value) is float and value == value and name in self.position:
                 values[self.position[name]] = value
                 continue
-            variable, array = resolve(self.variables, name, "a parameter of the model", "params"), _number(name, value)
+            variable, array = (
+                resolve(self.variables, name, "a parameter of the model", "params"),
+                _number(name, value),
+            )
             if array.shape != variable.shape:
                 raise ModelError(
                     f"The parameter '{name}' has the shape {variable.shape}, but is given the shape {array.shape}. "
@@ -101,11 +118,15 @@ class ParamLayout:
         for name in given:
             variable = resolve(self.variables, name, "a parameter of the model", "params")
             if variable.shape:
-                raise ModelError(f"The parameter '{name}' has the shape {variable.shape}. Give it a column for each element.")
+                raise ModelError(
+                    f"The parameter '{name}' has the shape {variable.shape}. Give it a column for each element."
+                )
             positions.append(self.position[variable.name])
         matrix = as_matrix(frame, given, "params")
         if len(gaps := np.argwhere(np.isnan(matrix))):
-            raise ModelError(f"The parameter '{given[gaps[0, 1]]}' has no value in row {gaps[0, 0]} of params (counting from 0).")
+            raise ModelError(
+                f"The parameter '{given[gaps[0, 1]]}' has no value in row {gaps[0, 0]} of params (counting from 0)."
+            )
         sets = np.tile(values, (frame.height, 1))
         sets[:, positions] = matrix
         return sets, sorted(set(positions))

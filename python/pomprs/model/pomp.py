@@ -154,7 +154,9 @@ class Pomp:
         check_data(blueprint, engine.data_names, engine.data, engine.times)
         engine.own_times  # noqa: B018 (checks the covariates and the number of steps)
         self._adopt(engine, blueprint.values)
-        warnings = builder.warnings if any(name in changed for name in (*FUNCTIONS, "rprocess", "skeleton")) else []
+        warnings = (
+            builder.warnings if any(name in changed for name in (*FUNCTIONS, "rprocess", "skeleton")) else []
+        )
         if any(name in changed for name in ("data", "times", "t0", "accumvars", "accumulate_from")):
             warnings += accumulation_warnings(blueprint, engine.t0 if start is None else start, engine.times)
         warn(*warnings)
@@ -172,7 +174,9 @@ class Pomp:
         """Plain data, but for callbacks and what they take from userdata."""
         blueprint = self._engine.blueprint
         taken = {name for item in blueprint.components.values() if item.callback for name in item.arguments}
-        userdata = {name: item for name, item in blueprint.userdata.items() if name in taken or _is_plain(item)}
+        userdata = {
+            name: item for name, item in blueprint.userdata.items() if name in taken or _is_plain(item)
+        }
         lost = [name for name in blueprint.userdata if name not in userdata]
         return dataclasses.replace(blueprint, values=self._values, userdata=userdata | dict.fromkeys(lost))
 
@@ -272,13 +276,17 @@ class Pomp:
             changes["userdata"] = given["userdata"] | dict(changes["userdata"])
         if changes.get("params") is not None:
             elements = {name: value for name, value in changes["params"].items() if "[" in name}
-            whole = {name.replace(".", "_"): value for name, value in changes["params"].items() if "[" not in name}
+            whole = {
+                name.replace(".", "_"): value for name, value in changes["params"].items() if "[" not in name
+            }
             changes["params"] = self.with_params(elements)._arguments()["params"] | whole
         for whole_form, separate in _DERIVED.items():
             if changes.get(whole_form) is not None:
                 given |= dict.fromkeys(separate)
         if "data" in changes:
-            changes.setdefault("times", self._engine.axis.name if changes["data"] is not None else self._column)
+            changes.setdefault(
+                "times", self._engine.axis.name if changes["data"] is not None else self._column
+            )
         elif "times" in changes and self._engine.blueprint.has_data and not isinstance(changes["times"], str):
             changes["data"], changes["times"] = self._data_at(changes["times"]), self._engine.axis.name
         model = object.__new__(Pomp)
@@ -297,7 +305,10 @@ class Pomp:
             **b.options,
             **{name: b.components.get(name) for name in FUNCTIONS},
             **({"rinit": None} if b.options["default_rinit"] else {}),
-            **{name: getattr(b, name) for name in ("t0", "rprocess", "skeleton", "pulses", "partrans", "covar")},
+            **{
+                name: getattr(b, name)
+                for name in ("t0", "rprocess", "skeleton", "pulses", "partrans", "covar")
+            },
             **{name: getattr(b, name) for name in ("accumvars", "userdata", "labels")},
             "data": b.data if b.has_data else None,
             "times": b.axis.name if b.has_data else self._column,

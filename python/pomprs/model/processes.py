@@ -199,7 +199,9 @@ def gillespie(
             matrix = np.empty(0)
         if matrix.ndim != 2 or not matrix.size or not np.isfinite(matrix).all():
             raise ModelError("v needs a row of finite numbers for each state, with a column for each event.")
-        changes = tuple({row: float(x) for row, x in zip(rows, column, strict=True) if x} for column in matrix.T)
+        changes = tuple(
+            {row: float(x) for row, x in zip(rows, column, strict=True) if x} for column in matrix.T
+        )
         if not isinstance(v, Mapping):
             return event_process(events, "events", hmax, max_events, (len(rows), changes, pre, post))
         return event_process(snippet_events(events, changes, pre, post), "events", hmax, max_events)

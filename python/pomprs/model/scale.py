@@ -78,7 +78,9 @@ class EstimationScale:
         self._ranges |= dict.fromkeys(elements(declared.logit), (0.0, 1.0))
         self._ranges |= {item: ends for name, ends in declared.bounded.items() for item in elements([name])}
         self._all_groups = [elements(group) for group in declared.barycentric]
-        self._groups = [self._share(group, where) for group in self._all_groups if not set(group).isdisjoint(self.names)]
+        self._groups = [
+            self._share(group, where) for group in self._all_groups if not set(group).isdisjoint(self.names)
+        ]
         self._reduced = reduced
         custom = engine.part("to_est", "draw").outputs if declared.to_est else ()
         self.custom = [name for name in self.names if name in custom]
@@ -167,8 +169,13 @@ class EstimationScale:
 
     def _evaluate(self, role: str, values: Mapping[str, Value], batch: tuple[int, ...]) -> dict[str, Value]:
         linked = self._model._engine.part(role, "draw")
-        inputs = [np.ascontiguousarray(np.broadcast_to(values[name], batch), dtype=float).ravel() for name in linked.inputs]
-        outputs = _core.evaluate(_core.Control(1, _Silent()), linked.native, inputs, math.prod(batch), (0, 0), True)
+        inputs = [
+            np.ascontiguousarray(np.broadcast_to(values[name], batch), dtype=float).ravel()
+            for name in linked.inputs
+        ]
+        outputs = _core.evaluate(
+            _core.Control(1, _Silent()), linked.native, inputs, math.prod(batch), (0, 0), True
+        )
         return {name: output.reshape(batch) for name, output in zip(linked.outputs, outputs, strict=True)}
 
     def log_jacobian(self, coordinates: Array) -> Array:
@@ -186,8 +193,15 @@ class EstimationScale:
                 own = [self.coordinates.index(name) for name in self.custom]
                 steps = 1e-5 * np.maximum(1, abs(coordinates[..., own, None]))
                 nudges = steps * np.eye(len(self.coordinates))[own]
-                change = self.from_est(coordinates[..., None, :] + nudges) - self.from_est(coordinates[..., None, :] - nudges)
-                total = total + np.linalg.slogdet(change[..., [self._position[name] for name in self.custom]] / (2 * steps))[1]
+                change = self.from_est(coordinates[..., None, :] + nudges) - self.from_est(
+                    coordinates[..., None, :] - nudges
+                )
+                total = (
+                    total
+                    + np.linalg.slogdet(
+                        change[..., [self._position[name] for name in self.custom]] / (2 * steps)
+                    )[1]
+                )
         return total
 
     def check(self, natural: Array, what: str = "starts at") -> None:
@@ -198,7 +212,9 @@ class EstimationScale:
             if (outside := ~((low < values) & (values < high))).any():
                 value = float(values[outside.argmax()])
                 if math.isnan(value):
-                    raise ModelError(f"The estimated parameter '{name}' has no starting value. Give it one in params=.")
+                    raise ModelError(
+                        f"The estimated parameter '{name}' has no starting value. Give it one in params=."
+                    )
                 raise ModelError(
                     f"The estimated parameter '{name}' {what} {exact(value)}, but its transform needs a value strictly "
                     f"between {exact(low)} and {exact(high)}. Move it inside, or leave it fixed."
@@ -212,9 +228,13 @@ class EstimationScale:
             for name in self.custom:
                 value, returned = float(row[self._position[name]]), float(back[self._position[name]])
                 if not math.isfinite(image := there[self.coordinates.index(name)]):
-                    raise ModelError(f"The estimated parameter '{name}' {what} {exact(value)}, which to_est takes to {image}. Move it inside the transform's domain.")
+                    raise ModelError(
+                        f"The estimated parameter '{name}' {what} {exact(value)}, which to_est takes to {image}. Move it inside the transform's domain."
+                    )
                 if not math.isclose(value, returned, rel_tol=1e-7, abs_tol=1e-12):
-                    raise ModelError(f"to_est and from_est are not inverses: '{name}' = {exact(value)} comes back as {exact(returned)}.")
+                    raise ModelError(
+                        f"to_est and from_est are not inverses: '{name}' = {exact(value)} comes back as {exact(returned)}."
+                    )
 
     def component(self, first_column: int) -> _core.Component:
         """`from_est` for the core. It reads the coordinates from a swarm's columns, from `first_column` on, and
@@ -229,11 +249,18 @@ class EstimationScale:
         with tracing(graph):
             values = self._natural(given)
             if compiled and program:
-                inputs = {name: int(lift(graph, value).ids) for name, value in self._custom_inputs(given, values).items()}
+                inputs = {
+                    name: int(lift(graph, value).ids)
+                    for name, value in self._custom_inputs(given, values).items()
+                }
                 nodes: list[int] = []
                 for op, operands, value, _ in program.nodes:
                     is_input = op == "input"
-                    nodes.append(inputs[program.inputs[int(value)]] if is_input else graph.add(op, *(nodes[k] for k in operands), value=value))
+                    nodes.append(
+                        inputs[program.inputs[int(value)]]
+                        if is_input
+                        else graph.add(op, *(nodes[k] for k in operands), value=value)
+                    )
                 custom = zip(compiled.parts["draw"].outputs, program.outputs, strict=True)
                 values = {name: Traced(graph, nodes[node]) for name, node in custom} | values
             outputs = [int(lift(graph, values[name]).ids) for name in self.names]

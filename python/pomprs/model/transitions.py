@@ -24,7 +24,13 @@ T = TypeVar("T", Event, Flow)
 
 
 def _listed(env: Environment, result: Any, kind: type[T]) -> list[T]:
-    items = [result] if isinstance(result, kind) else list(result) if isinstance(result, list | tuple | Iterator) else []
+    items = (
+        [result]
+        if isinstance(result, kind)
+        else list(result)
+        if isinstance(result, list | tuple | Iterator)
+        else []
+    )
     if not items or not all(isinstance(item, kind) for item in items):
         raise ModelError(f"{env.where} must return a list of pp.{kind.__name__}, but returns {result!r}.")
     return items
@@ -57,7 +63,9 @@ def event_outputs(env: Environment, result: Any) -> Outputs:
             shapes = {"the rate": rate_shape, f"'{name}'": state.shape}
             shape = _common_shape(shapes, what, event._site)
             if (found := env.shape_of(label, amount)) not in ((), shape):
-                raise ModelError(located(f"In {what}, {label} has the shape {found}, not {shape}.", "", event._site))
+                raise ModelError(
+                    located(f"In {what}, {label} has the shape {found}, not {shape}.", "", event._site)
+                )
             for k, value in enumerate(env.elements(label, amount, shape)):
                 key = f"change:{first + (k if rate_shape else 0)}:{state.elements[k if state.shape else 0]}"
                 changes[key] = changes[key] + value if key in changes else value
@@ -88,17 +96,23 @@ def _routes(env: Environment, result: Any) -> list[_Route]:
         states = [(_state(env, name, str(flow), flow._site), sign) for name, sign in ends if name is not None]
         numbers = {"the rate": rate} | ({} if flow.noise is None else {"the noise": flow.noise})
         shapes = {f"'{state.name}'": state.shape for state, _ in states[: len(states) - bool(flow.count)]}
-        shape = _common_shape(shapes | {name: env.shape_of(name, x) for name, x in numbers.items()}, str(flow), flow._site)
+        shape = _common_shape(
+            shapes | {name: env.shape_of(name, x) for name, x in numbers.items()}, str(flow), flow._site
+        )
         if flow.count and states[-1][0].shape not in ((), shape):
             problem = f"{flow} has the shape {shape}, but its count '{flow.count}' has the shape {states[-1][0].shape}."
-            raise ModelError(located(problem, "Count it in a scalar, or in a state of its shape.", flow._site))
+            raise ModelError(
+                located(problem, "Count it in a scalar, or in a state of its shape.", flow._site)
+            )
         rates, *noises = (env.elements(name, value, shape) for name, value in numbers.items())
         for k in range(math.prod(shape)):
             changes: dict[str, int] = defaultdict(int)
             names = [state.elements[k if state.shape else 0] for state, _ in states]
             for name, (_, sign) in zip(names, states, strict=True):
                 changes[name] += sign
-            routes.append(_Route(flow, flow.source and names[0], changes, rates[k], noises[0][k] if noises else None))
+            routes.append(
+                _Route(flow, flow.source and names[0], changes, rates[k], noises[0][k] if noises else None)
+            )
     return routes
 
 
@@ -134,7 +148,9 @@ def flow_events(env: Environment, result: Any) -> Outputs:
     for route in _routes(env, result):
         if route.noise is not None:
             problem = f"{route.flow} has noise on its rate, which Gillespie's method cannot simulate."
-            raise ModelError(located(problem, "Use system.euler(dt=), or leave the noise out.", route.flow._site))
+            raise ModelError(
+                located(problem, "Use system.euler(dt=), or leave the noise out.", route.flow._site)
+            )
         with credited_to(route.flow._site):
             rate = route.total(env)
             if route.source is not None and route.flow.total is not None:

@@ -18,7 +18,7 @@ pub fn arrays(py: Python<'_>, vectors: Vec<Vec<f64>>) -> Vec<Array<'_>> {
     vectors.into_iter().map(|vector| vector.into_pyarray(py)).collect()
 }
 
-pub fn columns(py: Python<'_>, swarm: &Swarm) -> Vec<Array<'_>> {
+pub fn columns<'py>(py: Python<'py>, swarm: &Swarm) -> Vec<Array<'py>> {
     (0..swarm.width()).map(|column| swarm.column(column).into_pyarray(py)).collect()
 }
 

@@ -229,7 +229,7 @@ fn weigh(
         let mut addends = carried.into_iter().chain(own);
         addends.next().unwrap_or(Arg::Shared(0.0)).write(padded(live), logs);
         extras.partial.clear();
-        for addend in addends {
+        for (position, addend) in addends.enumerate() {
             let mut so_far = *logs;
             vectorized!(map(
                 [Arg::Each(&so_far), addend],
@@ -238,7 +238,7 @@ fn weigh(
                 #[inline(always)]
                 |[a, b]| a + b
             ));
-            if step.keep_shares {
+            if step.keep_shares && (position > 0 || carried.is_none()) {
                 extras.partial.push(Mass::exponentiate(&mut so_far, live));
             }
         }
