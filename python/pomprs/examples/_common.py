@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 import pomprs as pp
 from pomprs.algorithms.seeds import Seed
+from pomprs.model.tables import as_frame, column_named
+from pomprs.model.timeaxis import TimeAxis, check_order
 
 Params: TypeAlias = Mapping[str, Any] | None
 Data: TypeAlias = Any
@@ -27,14 +29,12 @@ def times_option(data: Data, times: ArrayLike | None, default: ArrayLike) -> Any
     return "time"
 
 
-def as_frame(data: Data) -> pl.DataFrame:
-    return data if isinstance(data, pl.DataFrame) else pl.DataFrame({name: list(data[name]) for name in data})
-
-
 def time_span(data: Data, times: Any) -> tuple[float, float]:
     """The first and last time of `Pomp(data, times=times)`."""
-    values = np.asarray(times if data is None else as_frame(data)[times], dtype=float)
-    return float(values.min()), float(values.max())
+    given = times if data is None else column_named(as_frame(data, "the data", times), times, "the data")
+    values = TimeAxis("time").numbers(given, "time")
+    check_order(pl.Series("time", values), "the model")
+    return float(values[0]), float(values[-1])
 
 
 def with_overrides(model: pp.Pomp, params: Params) -> pp.Pomp:

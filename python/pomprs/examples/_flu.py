@@ -8,7 +8,8 @@ import polars as pl
 import pomprs as pp
 from pomprs import dist
 from pomprs.arguments import checked_options
-from pomprs.examples._common import Data, Params, as_frame, with_overrides
+from pomprs.examples._common import Data, Params, with_overrides
+from pomprs.model.tables import as_frame
 
 IN_BED = [1, 6, 26, 73, 222, 293, 258, 236, 191, 124, 69, 26, 11, 4]
 
@@ -48,7 +49,9 @@ def flu(*, params: Params = None, data: Data = None) -> pp.Pomp:
     >>> round(pp.pfilter(pp.examples.flu(), particles=10_000, seed=1).loglik)
     -64
     """
-    data = pl.DataFrame({"day": range(1, 15), "in_bed": IN_BED}) if data is None else as_frame(data)
+    data = (
+        pl.DataFrame({"day": range(1, 15), "in_bed": IN_BED}) if data is None else as_frame(data, "the data")
+    )
     model = pp.Pomp(
         data,
         times="time" if "time" in data.columns else "day",

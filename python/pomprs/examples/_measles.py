@@ -53,17 +53,13 @@ def step(
     )
 
 
-def reports(C, rho, psi):
+def measure(C, rho, psi):
     mean = rho * C
-    return dist.RoundedNormal(mean, np.sqrt(mean * (1 - rho + psi**2 * mean)) + FLOOR)
+    return dict(cases=dist.RoundedNormal(mean, np.sqrt(mean * (1 - rho + psi**2 * mean)) + FLOOR))
 
 
-def rmeasure(C, rho, psi, rng):
-    return dict(cases=reports(C, rho, psi).sample(rng))
-
-
-def dmeasure(cases, C, rho, psi):
-    return np.logaddexp(reports(C, rho, psi).logpdf(cases), np.log(FLOOR))
+def floored_dmeasure(cases, C, rho, psi):
+    return np.logaddexp(measure(C, rho, psi)["cases"].logpdf(cases), np.log(FLOOR))
 
 
 def covariates(demography):
@@ -107,8 +103,7 @@ def measles(town: str = "London", *, params: Params = None, data: Data = None) -
         t0=time_span(data, "time")[0] - 7 / YEAR,
         rinit=rinit,
         rprocess=pp.euler(step, dt=1 / YEAR),
-        rmeasure=rmeasure,
-        dmeasure=dmeasure,
+        measure=measure,
         covar=covariates(datasets.twentycities("demog").filter(town=town).sort("year")),
         accumvars=["C", "W"],
         params=estimates.filter(town=town).select(*PARAMETERS, *SHARES).row(0, named=True),
@@ -118,4 +113,5 @@ def measles(town: str = "London", *, params: Params = None, data: Data = None) -
             barycentric=SHARES,
         ),
     )
-    return with_overrides(model, params)
+    # The floor comes last, so that the data are first checked to be counts.
+    return with_overrides(model.replace(dmeasure=floored_dmeasure), params)

@@ -128,6 +128,13 @@ def label(ax: Axes, *, x: str | None = None, y: str | None = None, title: str | 
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
+def label_bottom(axes: Sequence[Axes], x: str) -> None:
+    """Label the x axis that the axes of `panels` share, under each column."""
+    spec = axes[0].get_subplotspec() if len(axes) > 1 else None
+    for ax in axes[-(spec.get_geometry()[1] if spec else 1) :]:
+        label(ax, x=x)
+
+
 def heading(figure: Figure, text: str) -> None:
     """A title over all panels."""
     figure.suptitle(text, fontsize="medium", **AS_TEXT)
@@ -165,11 +172,15 @@ def colorbar(ax: Axes, image: ScalarMappable, text: str) -> None:
     ax.figure.colorbar(image, ax=ax).set_label(text, **AS_TEXT)
 
 
+def dot_size(count: int) -> float:
+    """A marker size at which this many dots do not hide each other."""
+    return 4.0 if count <= 100 else 2.5 if count <= 400 else 1.5
+
+
 def observations(ax: Axes, x: ArrayLike, y: ArrayLike, *, label: str | None = "data") -> None:
     """Draw data, as dots, so that a value between two gaps still shows."""
     values = np.asarray(y, dtype=float)
-    size = 4.0 if values.size <= 100 else 2.5 if values.size <= 400 else 1.5
-    ax.plot(np.asarray(x), values, "o", color=BLACK, markersize=size, label=label, zorder=3)
+    ax.plot(np.asarray(x), values, "o", color=BLACK, markersize=dot_size(values.size), label=label, zorder=3)
 
 
 def band_quantiles(draws: ArrayLike, probs: Sequence[float] = BAND_PROBS) -> NDArray[np.float64]:

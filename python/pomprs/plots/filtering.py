@@ -1,0 +1,68 @@
+"""How a particle filter fared."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pomprs.plots import base
+from pomprs.plots.model import draw_series, observed
+
+if TYPE_CHECKING:
+    from pomprs.algorithms.pfilter import PfilterResult
+
+_MOST_DATA_PANELS = 3
+_MOST_STATE_PANELS = 12
+
+
+def plot_filter(result: PfilterResult) -> Figure:
+    """The data, the effective sample size, the conditional log likelihood, and any filtered states kept."""
+    model, times = result.model, result.model._column
+    data = [model.data[name] for name in observed(model)]
+    groups = [[column] for column in data] if len(data) <= _MOST_DATA_PANELS else [data]
+    quantiles, means = (getattr(result, name, None) for name in ("filter_quantiles", "filter_mean"))
+    states = [] if quantiles is None and means is None else model.state_names[:_MOST_STATE_PANELS]
+
+    figure, axes = base.panels(len(groups) + 2 + len(states), sharex=True)
+    for ax, group in zip(axes, groups, strict=False):
+        draw_series(ax, times, group)
+    ess_ax, loglik_ax, *state_axes = axes[len(groups) :]
+
+    x, style = times.to_numpy(), {"linewidth": 1, "markersize": base.dot_size(len(times))}
+    ess_ax.plot(x, result.ess, "o-", **style)
+    ess_ax.set_yscale("symlog", linthresh=1, linscale=0.3)
+    ess_ax.set_ylim(0 if np.min(result.ess) < 1 else 0.8, 1.6 * np.max(result.settings["particles"]))
+    base.label(ess_ax, y="effective\nsample size")
+
+    failed = ~np.isfinite(result.cond_loglik)
+    loglik_ax.plot(x, np.where(failed, np.nan, result.cond_loglik), "o-", **style)
+    if failed.any():
+        bottom = {"transform": loglik_ax.get_xaxis_transform(), "color": base.RED}
+        loglik_ax.plot(x[failed], np.full(failed.sum(), 0.05), "v", label="zero likelihood", **bottom)
+        base.legend(loglik_ax)
+    base.label(loglik_ax, y="conditional\nlog likelihood")
+
+    for ax, state in zip(state_axes, states, strict=True):
+        _draw_state(ax, times, state, quantiles, means)
+    if states:
+        base.legend(state_axes[0])
+    base.label_bottom(axes, times.name)
+    omitted = f" (the first {len(states)} states)" if 0 < len(states) < len(model.state_names) else ""
+    base.heading(figure, f"log likelihood {result.loglik:.2f}{omitted}")
+    return figure
+
+
+def _draw_state(
+    ax: Axes, times: pl.Series, state: str, quantiles: pl.DataFrame | None, means: pl.DataFrame | None
+) -> None:
+    if quantiles is not None:
+        by_level = quantiles[state].to_numpy().reshape(len(times), -1).T
+        levels, rows = np.unique(quantiles["quantile"].to_numpy()[: len(by_level)], return_index=True)
+        base.bands(ax, times, by_level[rows], levels.tolist())
+    if means is not None:
+        ax.plot(times.to_numpy(), means[state].to_numpy(), color=base.RED, linewidth=1, label="mean")
+    base.label(ax, y=f"{state}, filtered")
