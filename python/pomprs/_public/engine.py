@@ -1,5 +1,7 @@
+from pomprs import workhorses
 from pomprs.algorithms.pfilter import pfilter
 from pomprs.algorithms.simulate import simulate, trajectory
+from pomprs.algorithms.utilities import parmat, systematic_resample
 from pomprs.errors import DataError, ModelError, NumericalError, PompError, PompWarning
 from pomprs.model.compartments import Flow, compartments
 from pomprs.model.compiled import vectorized
@@ -16,6 +18,7 @@ from pomprs.model.processes import (
     onestep,
     vectorfield,
 )
+from pomprs.workhorses import flow
 
 __all__ = [
     "DataError",
@@ -32,14 +35,18 @@ __all__ = [
     "discrete_map",
     "discrete_time",
     "euler",
+    "flow",
     "gillespie",
     "lookup",
     "onestep",
     "parameter_trans",
+    "parmat",
     "pfilter",
     "repair_lookup_table",
     "simulate",
+    "systematic_resample",
     "trajectory",
     "vectorfield",
     "vectorized",
+    "workhorses",
 ]

@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import dataclasses
 import inspect
-from collections.abc import Collection, Mapping
+import os
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -316,7 +317,12 @@ class Builder:
             names.observables[name] = names.columns.get(name) or names.make(name, ())
         for role in MEASUREMENT:
             read_before = set(names.columns_read)
+            if callable(self.given[role]):
+                self._respell(
+                    inspect.signature(getattr(self.given[role], "function", self.given[role])).parameters
+                )
             compiled = self._compile(role, role, self.given[role])
+            self._respell(compiled.gives if compiled else ())
             for name, variable in compiled.gives.items() if compiled else ():
                 if compiled and name in compiled.arguments and name not in names.states | names.params:
                     raise ModelError(
@@ -336,6 +342,17 @@ class Builder:
             names.observables = {name: names.columns[name] for name in numeric}
         for name, variable in names.observables.items() if has_data else ():
             self._check_column(name, variable)
+
+    def _respell(self, wanted: Iterable[str]) -> None:
+        """In a file, `Cases` or `in bed` may stand for `cases` or `in_bed`."""
+        if isinstance(self.given["data"], str | os.PathLike):
+            from pomprs.io.tables import respelled
+
+            self.frame = respelled(self.frame, [name for name in wanted if not self.names.kind_of(name, "")])
+            self.columns = group_elements(
+                [name for name in self.frame.columns if name != self.axis.name], self.names.labels
+            )
+            self.names.columns = {name: variable for name, (variable, _) in self.columns.items()}
 
     def _check_reads_data(self, dmeasure: Compiled) -> None:
         """Without `params`, a misspelt observable would pass for a parameter."""

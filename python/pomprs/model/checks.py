@@ -54,7 +54,7 @@ def accumulation_warnings(blueprint: Blueprint, start: float, times: NDArray[np.
         if len(rows):
             row = rows[0]
             advice = (
-                f"If the row after it counts only the usual interval, add the absent rows with null values: a null "
+                "If the row after it counts only the usual interval, add the absent rows with null values: a null "
                 "row resets the count and adds nothing to the likelihood, but an absent row lets the count run on."
                 if row
                 else "To let the process burn in first, give accumulate_from= the time at which the first count "

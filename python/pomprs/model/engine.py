@@ -248,7 +248,7 @@ class Engine:
         given = self.blueprint.options["accumulate_from"]
         return None if given is None else self.axis.number(given, "accumulate_from")
 
-    def dynamics(self, which: str, caller: str, tolerances: Tolerances = Tolerances()) -> _core.Model:  # noqa: B008
+    def dynamics(self, which: str, caller: str, tolerances: Tolerances = Tolerances()) -> _core.Model:
         """The states' model in the core, moved by "rprocess" or by "skeleton"."""
         if (which, tolerances) not in self._dynamics:
             pulses = [self.part(f"pulse {k + 1}", "draw") for k in range(len(self.blueprint.pulses))]
@@ -306,8 +306,7 @@ class Engine:
                 f"The first time ({self.axis.describe(values[0])}) is before the start ({self.axis.describe(start)}). "
                 "Give later times, or an earlier t0."
             )
-        rows, matches = self.match_rows(values)
-        data = np.where(matches[:, None], self.data[rows], np.nan)
+        data = self.data_at(values)
         return self._times(min(self.t0, start) if continuing else start, start, values, column, data)
 
     def read_times(self, times: Any) -> tuple[pl.Series, Array]:
@@ -319,9 +318,16 @@ class Engine:
 
     def match_rows(self, times: Array) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
         """A row of the data for each time, and whether it is at that time. Repeats are matched in order."""
-        rows = np.searchsorted(self.times, times) + np.arange(len(times)) - np.searchsorted(times, times)
+        first, after = np.searchsorted(self.times, times), np.searchsorted(self.times, times, "right")
+        index = np.arange(len(times))
+        copy = index - np.maximum.accumulate(np.where(np.diff(times, prepend=np.nan) != 0, index, 0))
+        rows = np.minimum(first + copy, np.maximum(after - 1, first))
         rows = np.minimum(rows, len(self.times) - 1)
         return rows, self.times[rows] == times
+
+    def data_at(self, times: Array) -> Array:
+        rows, matches = self.match_rows(times)
+        return np.where(matches[:, None], self.data[rows], np.nan)
 
     def _times(self, origin: float, start: float, values: Array, column: pl.Series, data: Array) -> Times:
         self.check_covariates(start, values[-1])

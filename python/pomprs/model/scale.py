@@ -50,6 +50,56 @@ class _Silent:
     def finish(self, *messages: object) -> None: ...
 
 
+def _shares(logs: Mapping[str, Value], total: float) -> dict[str, Value]:
+    top = functools.reduce(np.maximum, logs.values())
+    weights = {name: np.exp(log - top) for name, log in logs.items()}
+    scale = total / sum_of(list(weights.values()))
+    return {name: weight * scale for name, weight in weights.items()}
+
+
+def _declared(model: Pomp) -> tuple[dict[str, tuple[float, float]], list[list[str]]]:
+    """Each element's declared range, and the barycentric groups."""
+    declared, variables = model._engine.blueprint.partrans, model._engine.blueprint.params
+    elements = functools.partial(resolve_elements, variables, kind="a parameter", where="parameter_trans")
+    ranges = dict.fromkeys(elements(declared.log), (0.0, math.inf)) | dict.fromkeys(
+        elements(declared.logit), (0.0, 1.0)
+    )
+    ranges |= {item: ends for name, ends in declared.bounded.items() for item in elements([name])}
+    return ranges, [elements(group) for group in declared.barycentric]
+
+
+def _custom(model: Pomp, role: str, values: Mapping[str, Value], batch: tuple[int, ...]) -> dict[str, Value]:
+    linked = model._engine.part(role, "draw")
+    inputs = [
+        np.ascontiguousarray(np.broadcast_to(values[name], batch), dtype=float).ravel()
+        for name in linked.inputs
+    ]
+    outputs = _core.evaluate(
+        _core.Control(1, _Silent()), linked.native, inputs, math.prod(batch), (0, 0), True
+    )
+    return {name: output.reshape(batch) for name, output in zip(linked.outputs, outputs, strict=True)}
+
+
+def transform_all(model: Pomp, vectors: Array, role: str) -> Array:
+    """Apply "to_est" or "from_est" to every parameter, on the last axis. Each rule reads the original values."""
+    values = {name: vectors[..., k] for k, name in enumerate(model._engine.params.names)}
+    (ranges, groups), changed = _declared(model), {}
+    with np.errstate(all="ignore"):
+        for name, ends in ranges.items():
+            changed[name] = (_to_line if role == "to_est" else _from_line)(values[name], *ends)
+        for group in groups:
+            members = {name: values[name] for name in group}
+            total = sum_of(list(members.values()))
+            changed |= (
+                {name: np.log(x / total) for name, x in members.items()}
+                if role == "to_est"
+                else _shares(members, 1)
+            )
+    if role in model._engine.blueprint.components:
+        changed |= _custom(model, role, values, vectors.shape[:-1])
+    return np.stack(list((values | changed).values()), axis=-1) if values else vectors
+
+
 class EstimationScale:
     """Maps between whole parameter vectors and the coordinates of those in `est`.
 
@@ -73,20 +123,18 @@ class EstimationScale:
         self.positions = [engine.params.position[name] for name in self.names]
         self._position = engine.params.position
 
-        elements = functools.partial(resolve_elements, variables, kind="a parameter", where="parameter_trans")
-        self._ranges = dict.fromkeys(elements(declared.log), (0.0, math.inf))
-        self._ranges |= dict.fromkeys(elements(declared.logit), (0.0, 1.0))
-        self._ranges |= {item: ends for name, ends in declared.bounded.items() for item in elements([name])}
-        self._all_groups = [elements(group) for group in declared.barycentric]
+        declared_ranges, all_groups = _declared(model)
         self._groups = [
-            self._share(group, where) for group in self._all_groups if not set(group).isdisjoint(self.names)
+            self._share(group, where) for group in all_groups if not set(group).isdisjoint(self.names)
         ]
         self._reduced = reduced
         custom = engine.part("to_est", "draw").outputs if declared.to_est else ()
         self.custom = [name for name in self.names if name in custom]
 
         shares = {name: (0.0, math.inf) for members, _ in self._groups for name in members}
-        self.ranges = {name: (self._ranges | shares).get(name, (-math.inf, math.inf)) for name in self.names}
+        self.ranges = {
+            name: (declared_ranges | shares).get(name, (-math.inf, math.inf)) for name in self.names
+        }
         self._separate = [name for name in self.names if name not in shares and name not in self.custom]
         last = {members[-1] for members, _ in self._groups} if reduced else set()
         self.coordinates = [name for name in self.names if name not in last]
@@ -121,7 +169,7 @@ class EstimationScale:
                 base = values[members[-1]] if self._reduced else sum_of([values[name] for name in members])
                 result |= {name: np.log(values[name] / base) for name in members}
             if self.custom:
-                result = self._evaluate("to_est", values, natural.shape[:-1]) | result
+                result = _custom(self._model, "to_est", values, natural.shape[:-1]) | result
         return self._stacked([result[name] for name in self.coordinates], natural.shape[:-1])
 
     def from_est(self, coordinates: Array) -> Array:
@@ -134,7 +182,7 @@ class EstimationScale:
         with np.errstate(all="ignore"):
             values = self._natural(given)
             if self.custom:
-                values = self._evaluate("from_est", self._custom_inputs(given, values), batch) | values
+                values = _custom(self._model, "from_est", self._custom_inputs(given, values), batch) | values
         for name, position in zip(self.names, self.positions, strict=True):
             natural[..., position] = values[name]
         return natural
@@ -146,11 +194,7 @@ class EstimationScale:
     def _natural(self, given: Mapping[str, Value]) -> dict[str, Value]:
         values = {name: _from_line(given[name], *self.ranges[name]) for name in self._separate}
         for members, left in self._groups:
-            logs = [given.get(name, 0.0) for name in members]
-            top = functools.reduce(np.maximum, logs)
-            weights = [np.exp(log - top) for log in logs]
-            scale = left / sum_of(weights)
-            values |= {name: weight * scale for name, weight in zip(members, weights, strict=True)}
+            values |= _shares({name: given.get(name, 0.0) for name in members}, left)
         return values
 
     def _custom_inputs(self, given: Mapping[str, Value], natural: Mapping[str, Value]) -> dict[str, Value]:
@@ -160,23 +204,9 @@ class EstimationScale:
 
     @functools.cached_property
     def _fixed_on_scale(self) -> dict[str, Value]:
-        values = dict(zip(self._position, self._model._values, strict=True))
-        with np.errstate(all="ignore"):
-            scaled = {name: _to_line(values[name], *ends) for name, ends in self._ranges.items()}
-            for group in self._all_groups:
-                scaled |= {name: np.log(values[name] / sum(values[item] for item in group)) for name in group}
-        return values | scaled | self._evaluate("to_est", values, ())
-
-    def _evaluate(self, role: str, values: Mapping[str, Value], batch: tuple[int, ...]) -> dict[str, Value]:
-        linked = self._model._engine.part(role, "draw")
-        inputs = [
-            np.ascontiguousarray(np.broadcast_to(values[name], batch), dtype=float).ravel()
-            for name in linked.inputs
-        ]
-        outputs = _core.evaluate(
-            _core.Control(1, _Silent()), linked.native, inputs, math.prod(batch), (0, 0), True
+        return dict(
+            zip(self._position, transform_all(self._model, self._model._values, "to_est"), strict=True)
         )
-        return {name: output.reshape(batch) for name, output in zip(linked.outputs, outputs, strict=True)}
 
     def log_jacobian(self, coordinates: Array) -> Array:
         """The log of the volume that `from_est` gives a unit of the reduced coordinates."""

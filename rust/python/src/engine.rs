@@ -1,9 +1,10 @@
 //! Evaluating components, simulating and filtering.
 
 use crate::model::PyComponent;
-use crate::run::{PyControl, PyRun, key, swarm_of};
+use crate::run::{PyControl, PyRun, key, swarm_of, to_python};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
-use pomprs_core::block::LANES;
+use pomprs_core::block::{Block, LANES};
+use pomprs_core::control::Control;
 use pomprs_core::filter::{Filtered, Keep, ParticleFilter, Weights};
 use pomprs_core::model::tabulate;
 use pomprs_core::simulate::Recipe;
@@ -115,20 +116,18 @@ fn pfilter<'py>(
 #[pyfunction]
 fn systematic_resample<'py>(
     py: Python<'py>,
-    control: &PyControl,
     log_weights: PyReadonlyArray1<f64>,
     u: f64,
     count: usize,
 ) -> PyResult<Bound<'py, PyArray1<u32>>> {
-    let logs = log_weights.as_slice()?;
-    let ancestors = control.run(py, |control| {
-        let (mut weights, mut ancestors) = (Weights::default(), Vec::new());
-        weights.set_logs(logs.len(), |index, block| {
-            block.iter_mut().zip(&logs[index * LANES..]).for_each(|(to, log)| *to = *log)
-        })?;
-        weights.resample(control, &mut Team::default(), u, count, &mut ancestors)?;
-        Ok(ancestors)
-    })?;
+    let (logs, mut weights, mut ancestors) = (log_weights.as_slice()?, Weights::default(), Vec::new());
+    let fill = |index: usize, block: &mut Block| {
+        block.iter_mut().zip(&logs[index * LANES..]).for_each(|(to, log)| *to = *log)
+    };
+    weights.set_logs(logs.len(), fill).map_err(to_python)?;
+    weights
+        .resample(&Control::new(1, None), &mut Team::default(), u, count, &mut ancestors)
+        .map_err(to_python)?;
     Ok(ancestors.into_pyarray(py))
 }
 

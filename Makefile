@@ -1,0 +1,50 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+
+export PYO3_PYTHON := $(BIN)/python
+
+.PHONY: build demo test lint format docs bench
+
+build: $(VENV)/.built
+
+demo: build
+	"$(BIN)/python" examples/demo.py
+
+test: build $(VENV)/.group-test
+	cargo test --release --locked -p pomprs-core
+	"$(BIN)/python" -m pytest -q -n auto --dist worksteal
+
+lint: build $(VENV)/.group-test $(VENV)/.group-lint
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	"$(BIN)/ruff" check
+	"$(BIN)/ruff" format --check
+	"$(BIN)/mypy"
+	"$(BIN)/python" -m mypy.stubtest pomprs._core
+	"$(BIN)/lint-imports"
+
+format: $(VENV)/.group-lint
+	cargo fmt --all
+	"$(BIN)/ruff" check --fix-only
+	"$(BIN)/ruff" format
+
+docs: build $(VENV)/.group-docs
+	"$(BIN)/mkdocs" build --strict
+
+bench: build $(VENV)/.group-test
+	"$(BIN)/python" benchmarks/run.py $(WORKLOADS)
+
+$(VENV)/.created:
+	$(PYTHON) -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install --quiet "pip>=25.1" "maturin>=1.9,<2"
+	touch $@
+
+$(VENV)/.group-%: $(VENV)/.created pyproject.toml
+	"$(BIN)/python" -m pip install --quiet --group $*
+	touch $@
+
+$(VENV)/.built: $(VENV)/.created pyproject.toml $(SOURCES)
+	env -u CONDA_PREFIX VIRTUAL_ENV="$(abspath $(VENV))" "$(BIN)/maturin" develop --release --locked
+	touch $@
