@@ -5,7 +5,7 @@ import numpy as np
 import pomprs as pp
 
 GROUPS = 16
-WIDTH = 80 / GROUPS
+WIDTH = max(80 // GROUPS, 1)  # in years
 age = WIDTH * np.arange(GROUPS)
 contacts = 1 + 12 * np.exp(-abs(age[:, None] - age) / 5)  # people mostly meet those of their own age
 
