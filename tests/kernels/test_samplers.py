@@ -1,5 +1,6 @@
 """Goodness of fit of every sampler, on both sides of each switch of method."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -169,6 +170,20 @@ def test_one_argument_shared_and_one_by_lane(sizes, probs):
 )
 def test_certain_outcomes(law, args, value):
     assert_array_equal(draw(law, *args, count=1000), value)
+
+
+@pytest.mark.parametrize("law", ILLEGAL)
+def test_no_mix_of_extreme_arguments_hangs_or_leaves_the_support(law):
+    edges = [0, 5e-324, 1e-300, 1e-12, 0.5, 1 - 1e-16, 1, 3, 40, 1e9, 2**53, 2**53 + 2, 1e17, 1e100, 1e300, 8e307]
+    args = np.repeat(list(itertools.product(edges, repeat=len(ILLEGAL[law][0]))), 10, axis=0).T
+    x = draw(law, *args, count=args.shape[1])
+    whole = args == np.floor(args)
+    legal, most = np.True_, INF
+    if law == "binomial":
+        legal, most = whole[0] & (args[1] <= 1), args[0]
+    if law == "hypergeometric":
+        legal, most = whole.all(axis=0) & (args[2] <= args[0] + args[1]), np.minimum(args[0], args[2])
+    assert_array_equal((x <= most) & ((x >= 0) | (law == "log_gamma")), legal)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,8 @@
 //! Log densities: NaN for illegal parameters, minus infinity off the support, and the limiting
 //! law at degenerate parameters. They keep their accuracy at any size of count.
+//!
+//! Those that take a `constant` are branch-free, for vector loops. The constant is the part that
+//! particles usually share, and comes from the function named for it.
 
 mod continuous;
 mod counts;

@@ -1,59 +1,41 @@
-//! The beta-binomial and hypergeometric laws.
+//! The hypergeometric law, and the beta-binomial distribution function.
 
-use super::{binomial_constant, binomial_logpmf, guarded};
+use super::counts::{beta_shapes, is_betabinomial};
+use super::{binomial_constant, guarded};
+use crate::function::Function;
 use crate::math::incomplete::{beta_tails, beta_tails_inside, saddle_point_tails};
-use crate::math::saddle::{beta_deviance, beta_rest, table_deviance};
-use crate::math::{fma, is_count, is_probability, is_urn};
+use crate::math::saddle::{self, beta_deviance, beta_rest};
+use crate::math::{fma, is_count, is_urn};
 use crate::vectorized;
-use libm::{exp, log, log1p};
+use libm::{exp, log1p};
 
 #[inline(never)]
 fn choose_rest(x: f64, size: f64) -> f64 {
     vectorized!(binomial_constant(x, size))
 }
 
-fn is_betabinomial(size: f64, prob: f64, theta: f64) -> bool {
-    is_count(size) && is_probability(prob) && theta >= 0.0
-}
-
-/// The shapes of the beta law, unless it is a single point.
-fn shapes(prob: f64, theta: f64) -> Option<(f64, f64)> {
-    let (a, b) = (prob * theta, (1.0 - prob) * theta);
-    (a > 0.0 && b > 0.0 && theta < 1e300).then_some((a, b))
-}
-
-/// An infinite `theta` gives the binomial; 0 gives all or nothing.
-pub fn betabinomial_logpmf(x: f64, size: f64, prob: f64, theta: f64) -> f64 {
-    let value = match shapes(prob, theta) {
-        _ if size == 0.0 => 0.0,
-        Some((a, b)) => {
-            let gap = fma(-size, prob, x) * (theta / (theta + size));
-            choose_rest(x, size) + beta_rest(a + x, b + (size - x))
-                - beta_rest(a, b)
-                - table_deviance([[x, size - x], [a, b]], gap)
-        }
-        None if theta > 0.0 => binomial_logpmf(x, size, prob, choose_rest(x, size)),
-        None if x == 0.0 => log1p(-prob),
-        None if x == size => log(prob),
-        None => f64::NEG_INFINITY,
-    };
-    guarded(x, is_betabinomial(size, prob, theta), is_count(x) && x <= size, value)
+#[inline(never)]
+fn table_deviance(table: [[f64; 2]; 2], gap: f64) -> f64 {
+    vectorized!(saddle::table_deviance(table, gap))
 }
 
 pub fn betabinomial_cdf(x: f64, size: f64, prob: f64, theta: f64) -> f64 {
     let k = x.floor();
-    match shapes(prob, theta) {
-        _ if !is_betabinomial(size, prob, theta) || x.is_nan() => f64::NAN,
-        _ if k < 0.0 => 0.0,
-        _ if k >= size => 1.0,
-        None if theta == 0.0 => 1.0 - prob,
-        None => beta_tails(k + 1.0, size - k, prob).upper,
-        Some(_) if k < 200.0 => {
-            let masses = (0..=k as u32).map(|j| exp(betabinomial_logpmf(f64::from(j), size, prob, theta)));
-            masses.sum::<f64>().min(1.0)
-        }
+    let (a, b, _) = beta_shapes(prob, theta);
+    if !is_betabinomial(size, prob, theta) || x.is_nan() {
+        f64::NAN
+    } else if k < 0.0 || k >= size {
+        f64::from(k >= size)
+    } else if theta == 0.0 || prob == 0.0 || prob == 1.0 {
+        1.0 - prob
+    } else if theta == f64::INFINITY {
+        beta_tails(k + 1.0, size - k, prob).upper
+    } else if k < 200.0 {
+        let mass = |j| exp(Function::BetabinomialLogpmf.scalar(&[f64::from(j), size, prob, theta]));
+        (0..=k as u32).map(mass).sum::<f64>().min(1.0)
+    } else {
         // At most k of the uniforms lie below p just when the next in order lies above it.
-        Some(shapes) => beta_exceeds((k + 1.0, size - k), shapes),
+        beta_exceeds((k + 1.0, size - k), (a, b))
     }
 }
 

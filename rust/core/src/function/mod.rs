@@ -191,16 +191,18 @@ functions! {
         NegbinomialLogpmf "negbinomial_logpmf"
             staged!(|x, mean, size| density::negbinomial_logpmf, density::negbinomial_constant[x, size]),
         BetabinomialLogpmf "betabinomial_logpmf"
-            Cold(|[x, size, prob, theta]| density::betabinomial_logpmf(x, size, prob, theta)),
+            staged!(|x, size, prob, theta| density::betabinomial_logpmf, density::betabinomial_constant[prob, theta]),
         BetabinomialCdf "betabinomial_cdf"
             Cold(|[x, size, prob, theta]| density::betabinomial_cdf(x, size, prob, theta)),
         HypergeometricLogpmf "hypergeometric_logpmf"
             Cold(|[x, good, bad, drawn]| density::hypergeometric_logpmf(x, good, bad, drawn)),
         HypergeometricCdf "hypergeometric_cdf"
             Cold(|[x, good, bad, drawn]| density::hypergeometric_cdf(x, good, bad, drawn)),
-        GammaLogpdf "gamma_logpdf" Cold(|[x, shape, scale]| density::gamma_logpdf(x, shape, scale)),
+        GammaLogpdf "gamma_logpdf"
+            staged!(|x, shape, scale| density::gamma_logpdf, density::gamma_constant[shape]),
         BetaLogpdf "beta_logpdf" Cold(|[x, a, b]| density::beta_logpdf(x, a, b)),
-        StudentTLogpdf "student_t_logpdf" Cold(|[x, df]| density::student_t_logpdf(x, df)),
+        StudentTLogpdf "student_t_logpdf"
+            staged!(|x, df| density::student_t_logpdf, density::student_t_constant[df]),
         LogNormalInterval "log_normal_interval" vector!(|low, high| math::log_normal_interval(low, high)),
     }
 }

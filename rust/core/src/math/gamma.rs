@@ -41,11 +41,11 @@ pub fn ln_gamma(x: f64) -> f64 {
     select(x < LARGE, fma(sign, log, near_two), fma(x - 0.5, log - 1.0, stirling_series(x) - 0.5))
 }
 
-/// ln x! - x ln x + x for finite x >= 0: it is 0 at 0, and grows only as ln(x) / 2.
+/// ln Gamma(x) - x ln x + x for finite x > 0, which falls only as ln(x) / 2 at large x.
 #[inline(always)]
-pub fn factorial_rest(x: f64) -> f64 {
+pub fn gamma_rest_inline(x: f64) -> f64 {
     let (near_two, sign, product) = recur_to_two(x);
     let log = ln(x);
-    let small = fma(1.0 - x, log, fma(sign, ln(product), near_two)) + x;
-    select(x == 0.0, 0.0, select(x < LARGE, small, fma(0.5, log, stirling_series(x))))
+    let small = fma(-x, log, fma(sign, ln(product), near_two)) + x;
+    select(x < LARGE, small, fma(-0.5, log, stirling_series(x)))
 }

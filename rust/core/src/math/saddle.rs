@@ -1,7 +1,7 @@
 //! The pieces of Loader's (2000) saddle-point form of densities, in which no large terms cancel.
 
 use super::coefficients::LOG;
-use super::{factorial_rest, fma, ln, ln_ratio, poly, select};
+use super::{at_least, at_most, fma, gamma_rest_inline, ln_ratio, poly, select};
 use crate::vectorized;
 
 /// x ln(x / mean) - gap, where the caller gives gap = x - mean to full relative precision.
@@ -21,7 +21,7 @@ pub fn deviance(x: f64, mean: f64, gap: f64) -> f64 {
 /// ln Gamma(x) - x ln x + x, for finite x > 0.
 #[inline(never)]
 pub fn gamma_rest(x: f64) -> f64 {
-    vectorized!(factorial_rest(x) - ln(x))
+    vectorized!(gamma_rest_inline(x))
 }
 
 /// ln B(a, b) - a ln(a / (a + b)) - b ln(b / (a + b)).
@@ -46,13 +46,16 @@ pub fn beta_deviance(a: f64, b: f64, x: f64, y: f64, gap: f64) -> f64 {
 }
 
 /// The deviance of a 2 x 2 table from independence; its first cell is `gap` above expectation.
+#[inline(always)]
 pub fn table_deviance([[a, b], [c, d]]: [[f64; 2]; 2], gap: f64) -> f64 {
     let total = (a + b) + (c + d);
-    let cell = |count: f64, row: f64, column: f64, gap: f64| {
-        deviance(count, (row.min(column) * (row.max(column) / total)).max(f64::MIN_POSITIVE), gap)
-    };
-    cell(a, a + b, a + c, gap)
-        + cell(b, a + b, b + d, -gap)
-        + cell(c, c + d, a + c, -gap)
-        + cell(d, c + d, b + d, gap)
+    deviance_inline(a, expected(a + b, a + c, total), gap)
+        + deviance_inline(b, expected(a + b, b + d, total), -gap)
+        + deviance_inline(c, expected(c + d, a + c, total), -gap)
+        + deviance_inline(d, expected(c + d, b + d, total), gap)
+}
+
+#[inline(always)]
+fn expected(row: f64, column: f64, total: f64) -> f64 {
+    at_least(at_most(row, column) * (at_least(row, column) / total), f64::MIN_POSITIVE)
 }

@@ -91,7 +91,11 @@ pub fn draw(
 ) {
     stream.normals(&mut normals[..len]);
     let (mean, w) = (Arg::Each(means), Arg::Each(normals));
-    fill!(len, out, |mean, p, w| estimate(mean, p, w));
+    match p {
+        // A loop of its own lets the coefficients be worked out once.
+        Arg::Shared(p) => fill!(len, out, |mean, w| estimate(mean, p, w)),
+        Arg::Each(_) => fill!(len, out, |mean, p, w| estimate(mean, p, w)),
+    }
     lanes.find_negative(&out[..len]);
     for lane in lanes.iter().map(|&lane| usize::from(lane)) {
         out[lane] = exact(means[lane], p.at(lane), normals[lane]);
