@@ -85,15 +85,26 @@ class Writer:
 
     def real(self, depth=2):
         if depth <= 0:
-            leaves = [self.some("real"), self.some("real"), self.some("fixed"), f"{self.between(-40, 40) / 8}"]
+            leaves = [
+                self.some("real"),
+                self.some("real"),
+                self.some("fixed"),
+                f"{self.between(-40, 40) / 8}",
+            ]
             return self.choice([*leaves, "0.1f"])
-        a, b, i = (lambda: self.real(depth - 1)), (lambda: self.number(depth - 1)), (lambda: self.whole(depth - 1))
+        a, b, i = (
+            (lambda: self.real(depth - 1)),
+            (lambda: self.number(depth - 1)),
+            (lambda: self.whole(depth - 1)),
+        )
         forms = [
             lambda: f"({a()} {self.choice('+-*')} {b()})",
             lambda: f"({b()} {self.choice('+-*')} {a()})",
             lambda: f"({b()} / (fabs({a()}) + 0.5))",
             lambda: f"({self.test(depth - 1)} ? {a()} : {b()})",
-            lambda: f"{self.choice(['floor', 'ceil', 'round', 'nearbyint', 'trunc', '- ', '(float)'])}({a()})",
+            lambda: (
+                f"{self.choice(['floor', 'ceil', 'round', 'nearbyint', 'trunc', '- ', '(float)'])}({a()})"
+            ),
             lambda: f"{self.choice(['fmin', 'fmax'])}({a()}, {b()})",
             lambda: f"fmod(sqrt(SQUARE({self.real(0)}) + 0.0), 0.75)",
             lambda: f"((double) {i()} / 4)",
@@ -109,7 +120,9 @@ class Writer:
     def whole(self, depth=2):
         if depth <= 0:
             literal = self.choice([f"({self.between(-9, 9)})", "0x1F", "010", "'a'", "3L"])
-            return self.choice([self.some("whole"), self.some("counter") or literal, literal, f"WHOLE({self.real(0)})"])
+            return self.choice(
+                [self.some("whole"), self.some("counter") or literal, literal, f"WHOLE({self.real(0)})"]
+            )
         i = lambda: self.whole(depth - 1)  # noqa: E731
         forms = [
             lambda: f"(({i()} {self.choice('+-&|^')} {i()}) % 1000)",
@@ -117,12 +130,16 @@ class Writer:
             lambda: f"({i()} {self.choice('/%')} ({i()} | 1))",
             lambda: f"({self.choice('-~+')}{i()} % 1000)",
             lambda: f"((({i()} & 255) << ({i()} & 7)) - ({i()} >> ({i()} & 3)) % 100)",
-            lambda: f"((int) (((unsigned) {i()} * 2654435761u + 12345u) {self.choice(['>> 22', '% 997', '/ 5000000'])}))",
+            lambda: (
+                f"((int) (((unsigned) {i()} * 2654435761u + 12345u) {self.choice(['>> 22', '% 997', '/ 5000000'])}))"
+            ),
             lambda: f"(({self.choice(WHOLE_TYPES)}) {i()})",
             lambda: f"WHOLE({self.real(depth - 1)} * 3)",
             lambda: f"({self.test(depth - 1)} ? {i()} : {i()})",
             lambda: f"JOIN(a, bs)({i()})",
-            lambda: f"(factorial({self.between(0, 5)}) + (int) sizeof({self.choice(['pair', 'table', 'short'])}))",
+            lambda: (
+                f"(factorial({self.between(0, 5)}) + (int) sizeof({self.choice(['pair', 'table', 'short'])}))"
+            ),
             lambda: self.test(depth),
             lambda: self.whole_place(depth),
         ]
@@ -136,7 +153,9 @@ class Writer:
         if depth <= 0 or self.random.random() < 0.4:
             return f"({self.number(depth - 1)} {comparison} {self.number(depth - 1)})"
         forms = [
-            lambda: f"({self.test(depth - 1)} {self.choice(['&&', '||', '&&', '||', '&', '|'])} {self.test(depth - 1)})",
+            lambda: (
+                f"({self.test(depth - 1)} {self.choice(['&&', '||', '&&', '||', '&', '|'])} {self.test(depth - 1)})"
+            ),
             lambda: f"(!{self.number(depth - 1)})",
             lambda: f"({self.whole(depth - 1)} {comparison} 5u + 0 * (int) 1)".replace("(", "((int) ", 1),
             lambda: f'(strcmp(words[{self.index(3, depth)}], "three") {comparison} 0)',
@@ -160,7 +179,9 @@ class Writer:
             case 5:
                 return f"double {self.fresh('array', 4)}[LENGTH] = {{{reals}}};"
             case 6:
-                rows = self.choice([f"{{{reals}}}, {{{real}}}", f"{reals}, {real}", f"[1][1] = {real}, {whole}"])
+                rows = self.choice(
+                    [f"{{{reals}}}, {{{real}}}", f"{reals}, {real}", f"[1][1] = {real}, {whole}"]
+                )
                 return f"double {self.fresh('matrix')}[ROWS][COLUMNS] = {{{rows}}};"
             case 7:
                 size = self.choice(["(int) n", f"2 + ({whole} & 3)"]) if "n" in self.names["fixed"] else "3"
@@ -191,7 +212,11 @@ class Writer:
             lambda: f"swap(&{self.real_place(1)}, &{self.real_place(1)})",
             lambda: f"memmove({array} + 1, {array}, ({length} - 1) * sizeof(double))",
             lambda: f"{pair} = mirrored({self.some('pair')})" if pair else f"{real} /= 2",
-            lambda: f"{real} = {self.choice(self.functions)}({array}, {self.real(1)}, {self.whole(1)})" if self.functions else f"{real}--",
+            lambda: (
+                f"{real} = {self.choice(self.functions)}({array}, {self.real(1)}, {self.whole(1)})"
+                if self.functions
+                else f"{real}--"
+            ),
         ]
         return self.choice(forms)() + ";"
 
@@ -232,8 +257,13 @@ class Writer:
         if kind < 10:
             return self.loop(depth, jumps)
         if kind == 10:
-            labels = self.random.sample(["case 0", "case 1", "case -1", "case ROWS", "default"], self.between(1, 4))
-            cases = (f"{label}: {self.block(depth - 1, [*jumps, 'break;'])} {self.choice(['break;', ''])}" for label in labels)
+            labels = self.random.sample(
+                ["case 0", "case 1", "case -1", "case ROWS", "default"], self.between(1, 4)
+            )
+            cases = (
+                f"{label}: {self.block(depth - 1, [*jumps, 'break;'])} {self.choice(['break;', ''])}"
+                for label in labels
+            )
             return f"switch ({self.whole(1)} % 3) {{ {' '.join(cases)} }}"
         label = self.fresh()
         return f"{{ {self.block(depth - 1, [*jumps, f'goto {label};'])} {self.simple()} {label}: ; }}"
@@ -245,9 +275,15 @@ class Writer:
         self.functions.append(prefix)
         with self.scope(real=STATES, whole=["i", "j"], fixed=[*PARAMS, "dt"], array=[("x", 6)]):
             lines = [self.statement(3, ["return;"]) for _ in range(self.between(3, 6))]
-            kept = [*self.names["whole"], *self.names["real"][len(STATES) :], *(f"total({a}, {n})" for a, n in self.names["array"])]
+            kept = [
+                *self.names["whole"],
+                *self.names["real"][len(STATES) :],
+                *(f"total({a}, {n})" for a, n in self.names["array"]),
+            ]
         start = "double *x = &x0; int i = WHOLE(x1), j = 2;"
-        return function, "\n".join([start, *lines, *(f"x{k % 6} += {value};" for k, value in enumerate(kept))])
+        return function, "\n".join(
+            [start, *lines, *(f"x{k % 6} += {value};" for k, value in enumerate(kept))]
+        )
 
 
 def program(seed):
@@ -268,7 +304,10 @@ def compiled_answers(seeds, folder):
     parts += [f"#define {name} (row[{k}])" for k, name in enumerate(STATES)]
     for seed in seeds:
         function, snippet = program(seed)
-        parts += [function, f"static void step{seed}(const double n, const double beta, const double gamma, double dt) {{\n{snippet}\n}}"]
+        parts += [
+            function,
+            f"static void step{seed}(const double n, const double beta, const double gamma, double dt) {{\n{snippet}\n}}",
+        ]
     steps = ", ".join(f"step{seed}" for seed in seeds)
     parts.append(f"""
         int main(void) {{
@@ -279,7 +318,11 @@ def compiled_answers(seeds, folder):
           }}
         }}""")
     (folder / "programs.c").write_text("\n".join(parts))
-    subprocess.run(["gcc", "-w", "-O0", "-ffp-contract=off", "-fsigned-char", "programs.c", "-o", "programs", "-lm"], cwd=folder, check=True)
+    subprocess.run(
+        ["gcc", "-w", "-O0", "-ffp-contract=off", "-fsigned-char", "programs.c", "-o", "programs", "-lm"],
+        cwd=folder,
+        check=True,
+    )
     given = np.array([inputs(seed) for seed in seeds]).tobytes()
     output = subprocess.run([folder / "programs"], input=given, capture_output=True, check=True).stdout
     return np.frombuffer(output).reshape(len(seeds), PARTICLES, len(STATES))

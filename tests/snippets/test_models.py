@@ -1,0 +1,99 @@
+import json
+import math
+import pickle
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from snippets.running import model_of, stepped
+
+import pomprs as pp
+
+ROOT = Path(__file__).parents[2]
+FORMS = runpy.run_path(str(ROOT / "examples/snippet_models.py"))
+MODELS = json.loads((ROOT / "tests/reference/models.json").read_text())["cases"]
+DATA = dict(time=[1.0, 2.0], cases=[3.0, None], note=[0.0, 0.0])
+
+
+def assert_reference_likelihood(model, case, runs):
+    reference = MODELS[case]["pfilter"][0]
+    found = np.mean([pp.pfilter(model, particles=reference["Np"], seed=seed).loglik for seed in range(runs)])
+    assert abs(found - reference["mean"]) < 4 * reference["sd"] * math.sqrt(1 / runs + 1 / reference["runs"])
+
+
+def test_sir_meets_its_reference_likelihood():
+    data = dict(time=np.arange(1, 209) / 52, **MODELS["sir"]["data"])
+    assert_reference_likelihood(FORMS["sir"](data=data), "sir", 6)
+
+
+@pytest.mark.parametrize(("form", "case"), [("dacca", "dacca"), ("measles", "measles_London")])
+def test_real_data_meet_their_reference_likelihoods(form, case, data_dir):
+    assert_reference_likelihood(FORMS[form](), case, 3)
+
+
+def observed(dmeasure, **options):
+    options = (
+        dict(statenames=["x"], rinit=pp.csnippet("x = 2;"), rprocess=pp.onestep(pp.csnippet(""))) | options
+    )
+    return pp.Pomp(DATA, times="time", t0=0, dmeasure=pp.csnippet(dmeasure), **options)
+
+
+def test_a_null_is_na_and_only_columns_that_are_read_are_observables():
+    model = observed("lik = ISNA(cases) ? (give_log ? 0 : 1) : dpois(cases, x, give_log);")
+    assert list(model.obs_names) == ["cases"]
+    copy = pickle.loads(pickle.dumps(model))
+    assert pp.pfilter(copy, particles=2, seed=1).loglik == pytest.approx(3 * math.log(2) - 2 - math.log(6))
+
+
+def test_a_density_that_ignores_give_log_draws_a_warning_unless_it_is_plainly_a_logarithm():
+    observed("lik = dpois(cases, x, 1);")
+    observed("lik = cases * log(x) - x;")
+    with pytest.warns(pp.PompWarning, match="never reads give_log"):
+        observed("lik = dnorm(log(cases), x, 1, 0);")
+
+
+def test_an_output_must_be_assigned_except_an_accumulator_in_rinit():
+    with pytest.raises(pp.ModelError, match="never assigns 'lik'"):
+        observed("double like = dpois(cases, x, give_log);")
+    with pytest.raises(pp.ModelError, match="never assigns 'Dy'"):
+        model_of("", ["x", "y"], skeleton=pp.vectorfield(pp.csnippet("Dx = 1;")))
+    with pytest.raises(pp.ModelError, match="never assigns 'H'"):
+        observed("lik = 0;", statenames=["x", "H"])
+    assert pp.simulate(observed("lik = 0;", statenames=["x", "H"], accumvars=["H"]), seed=1)["H"].sum() == 0
+    with pytest.raises(pp.NumericalError, match="ends without assigning 'lik'"):
+        pp.pfilter(observed("if (cases > 0) lik = dpois(cases, x, give_log);"), particles=2, seed=1)
+
+
+def test_a_local_may_take_the_name_of_a_parameter_that_is_not_listed():
+    assert stepped("double k = 2; x = k;", params=dict(k=5), paramnames=["x_0"]) == [2]
+
+
+def test_names_that_c_would_confuse_are_refused():
+    with pytest.raises(pp.ModelError, match="a_b"):
+        model_of("", params={"a.b": 1, "a_b": 2})
+
+
+def test_vectors_and_matrices_are_arrays():
+    params = dict(weights=np.array([[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]]))
+    assert stepped(
+        "x = weights[1][(int) x] + dot_product(2, weights[0], weights[0]);", [0, 2], params=params
+    ) == [9, 11]
+
+
+def test_reordering_the_parameters_of_a_call_changes_nothing():
+    model = model_of("x = (&first)[1];", params=dict(first=1, second=2))
+    assert pp.simulate(model, params=dict(second=20, first=10), seed=1)["x"][0] == 20
+
+
+@pytest.mark.parametrize("form", ["matrix", "events"])
+def test_both_forms_of_gillespie_give_the_immigration_and_death_process(form):
+    if form == "matrix":
+        rate = "switch (j) { case 1: rate = 2 * a; break; case 2: rate = 2 * b * x; break; }"
+        process = pp.gillespie(pp.csnippet(rate), v=dict(x=[1, -1]))
+    else:
+        events = [pp.Event(pp.csnippet("rate = a;"), x=1), pp.Event(pp.csnippet("rate = each * x;"), x=-1)]
+        process = pp.gillespie(events, pre="double each = j == 2 ? b : 0;", post="rate *= 2;")
+    model = model_of("", params=dict(a=5, b=0.5)).replace(rprocess=process)
+    mean = 10 * (1 - math.exp(-1))
+    assert abs(pp.simulate(model, nsim=4000, seed=1)["x"].mean() - mean) < 4 * math.sqrt(mean / 4000)
