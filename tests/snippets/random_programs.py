@@ -131,7 +131,8 @@ class Writer:
             lambda: f"({self.choice('-~+')}{i()} % 1000)",
             lambda: f"((({i()} & 255) << ({i()} & 7)) - ({i()} >> ({i()} & 3)) % 100)",
             lambda: (
-                f"((int) (((unsigned) {i()} * 2654435761u + 12345u) {self.choice(['>> 22', '% 997', '/ 5000000'])}))"
+                f"((int) (((unsigned) {i()} * 2654435761u + 12345u) "
+                f"{self.choice(['>> 22', '% 997', '/ 5000000'])}))"
             ),
             lambda: f"(({self.choice(WHOLE_TYPES)}) {i()})",
             lambda: f"WHOLE({self.real(depth - 1)} * 3)",
@@ -154,10 +155,11 @@ class Writer:
             return f"({self.number(depth - 1)} {comparison} {self.number(depth - 1)})"
         forms = [
             lambda: (
-                f"({self.test(depth - 1)} {self.choice(['&&', '||', '&&', '||', '&', '|'])} {self.test(depth - 1)})"
+                f"({self.test(depth - 1)} {self.choice(['&&', '||', '&&', '||', '&', '|'])} "
+                f"{self.test(depth - 1)})"
             ),
             lambda: f"(!{self.number(depth - 1)})",
-            lambda: f"({self.whole(depth - 1)} {comparison} 5u + 0 * (int) 1)".replace("(", "((int) ", 1),
+            lambda: f"((int) {self.whole(depth - 1)} {comparison} 5u)",
             lambda: f'(strcmp(words[{self.index(3, depth)}], "three") {comparison} 0)',
         ]
         return self.choice(forms)()
@@ -188,7 +190,10 @@ class Writer:
                 length = self.fresh("counter")
                 name = self.fresh("array", length)
                 made = self.choice([f"{name}[{length}]", f"*{name} = malloc({length} * sizeof(double))"])
-                return f"const int {length} = {size}; double {made}; for (int k = 0; k < {length}; k++) {name}[k] = k + {real};"
+                return (
+                    f"const int {length} = {size}; double {made}; for (int k = 0; k < {length}; "
+                    f"k++) {name}[k] = k + {real};"
+                )
             case 8:
                 return f"double *{self.fresh('array', 2)} = {test} ? {first} : &{second}[0];"
             case 9:
@@ -271,7 +276,10 @@ class Writer:
     def program(self, prefix):
         """The text of its own function, and of the snippet."""
         with self.scope(real=["v"], whole=["i"], fixed=["table[1]"], array=[("p", 2)]):
-            function = f"double {prefix}(double *p, double v, int i) {{ {self.block(2, ['return {};'])} return v; }}\n"
+            function = (
+                f"double {prefix}(double *p, double v, "
+                f"int i) {{ {self.block(2, ['return {};'])} return v; }}\n"
+            )
         self.functions.append(prefix)
         with self.scope(real=STATES, whole=["i", "j"], fixed=[*PARAMS, "dt"], array=[("x", 6)]):
             lines = [self.statement(3, ["return;"]) for _ in range(self.between(3, 6))]
@@ -287,7 +295,9 @@ class Writer:
 
 
 def program(seed):
-    return Writer(seed).program(f"function{seed}")
+    """What to add to GLOBALS, and the snippet."""
+    function, snippet = Writer(seed).program(f"function{seed}")
+    return (function, snippet) if seed % 4 == 0 else ("", function + snippet)
 
 
 def inputs(seed):
@@ -306,7 +316,8 @@ def compiled_answers(seeds, folder):
         function, snippet = program(seed)
         parts += [
             function,
-            f"static void step{seed}(const double n, const double beta, const double gamma, double dt) {{\n{snippet}\n}}",
+            f"static void step{seed}(const double n, const double beta, const double gamma, "
+            f"double dt) {{\n{snippet}\n}}",
         ]
     steps = ", ".join(f"step{seed}" for seed in seeds)
     parts.append(f"""

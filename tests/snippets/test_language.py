@@ -2,9 +2,9 @@ import re
 
 import polars as pl
 import pytest
-from snippets.running import model_of, stepped
 
 import pomprs as pp
+from snippets.running import model_of, stepped
 
 STAGES = """
 int stages = n;
@@ -88,7 +88,7 @@ def test_errors_in_a_run_name_the_culprit(step, message):
 @pytest.mark.parametrize(
     ("step", "message"),
     [
-        ("x = 1 + @* ;", "Syntax error"),
+        ("x = 1 + @/ 2;", "Syntax error"),
         ("x = 1@\nx = 2;", "Is a ';' missing"),
         ("x = @(1 + 2;", "never closed"),
         ("x = 1; @} void f() {", "closes nothing"),
@@ -102,7 +102,7 @@ def test_errors_in_a_run_name_the_culprit(step, message):
         ("double *p = &gamma; *@p = 1;", "would change 'gamma'"),
         ("double @x = 1;", "'x' is a state of the model"),
         ("const int n = 2; @n++;", "it is const"),
-        ("double sum; @sum += x; x = sum;", "'sum' is used before it is set"),
+        ("double sum; x = 2 * @sum;", "'sum' is used before it is set"),
         ("double a[3]; @a[3] = 1;", "index 3 is out of bounds for 'a'"),
         ("int r[2] = {0}; @reulermultinom(2, x, r, dt, r);", "holds int, as double"),
         ("static int calls = 0; x = ++@calls;", "Particles run side by side"),
@@ -112,7 +112,7 @@ def test_errors_in_a_run_name_the_culprit(step, message):
         ("@#include <../math.h>", "cannot include a file"),
         ('@fopen("a", "r");', "cannot open files"),
         ("@#pragma omp parallel", "not supported"),
-        ("@#if 1 << 99999999999\n#endif", "plain number"),
+        ("@#if 1 << 99999999999\n#endif", "cannot be evaluated"),
         ("@#define", "Syntax error"),
         ("@return x;", "nowhere for the value"),
     ],
@@ -150,6 +150,18 @@ def test_a_truncating_division_of_literals_keeps_its_value_and_warns():
         assert stepped("x = 1/52 + 6/3;") == [2]
 
 
+@pytest.mark.parametrize(
+    "step",
+    [
+        "double sum; for (int k = 0; k < x; k++) sum += 2; x = sum;",
+        "double sum; if (x < 2) sum = 0; sum += 2 * x; x = sum;",
+    ],
+)
+def test_a_sum_that_was_never_started_starts_at_zero_with_a_warning(step):
+    with pytest.warns(pp.PompWarning, match="adds to 'sum' before it is set"):
+        assert stepped(step, [1, 3]) == [2, 6]
+
+
 @pytest.mark.parametrize("built_for", [2, 3, 2.5])
 def test_a_parameter_may_set_an_arrays_length(built_for):
     model = model_of(STAGES, ["x", "y", "z"], params=dict(n=built_for, x_0=8, y_0=4, z_0=2))
@@ -168,5 +180,5 @@ def test_a_global_cannot_carry_a_value_from_one_call_to_another():
 
 def test_only_macros_in_globals_see_the_models_variables():
     assert stepped("x = NEXT;", [1], globals="#define NEXT (x + 1)") == [2]
-    with pytest.raises(pp.ModelError, match="(?s)line 1 of globals.*pass it as an argument"):
+    with pytest.raises(pp.ModelError, match=r"(?s)line 1 of globals.*pass it as an argument"):
         model_of("x = next();", globals="double next(void) { return x + 1; }")

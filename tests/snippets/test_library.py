@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import special, stats
-from snippets.running import stepped, values
 
 import pomprs as pp
+from snippets.running import stepped, values
 
 CASES = json.loads((Path(__file__).parents[1] / "reference/snippets.json").read_text())["cases"]
 IMPOSSIBLE_DRAWS = {"rgammawn(1,-1)", "rbetabinom(10.5,0.3,5)", "rbinom(5.5,0.5)", "rgammawn(R_NaN,0.1)"}
@@ -107,12 +107,13 @@ def test_samplers_have_pomps_means():
 def test_families_agree_with_scipy(name, parameters, law):
     p = np.array([1e-6, 0.01, 0.3, 0.55, 0.9, 0.999])
     x = np.array([-2, 0, 0.75, 1, 3, 12]) if hasattr(law, "pmf") else law.ppf(p)
+    floored = np.floor(x) if hasattr(law, "pmf") else x
     log_density = law.logpmf(x) if hasattr(law, "pmf") else law.logpdf(x)
     expected = {
         "d{}(at, {}, 1)": log_density,
         "d{}(at, {}, FALSE)": np.exp(log_density),
-        "p{}(at, {}, 1, 0)": law.cdf(x),
-        "p{}(at, {}, 0, 1)": law.logsf(x),
+        "p{}(at, {}, 1, 0)": law.cdf(floored),
+        "p{}(at, {}, 0, 1)": law.logsf(floored),
         "q{}(p, {}, 1, 0)": law.ppf(p),
         "q{}(log(p), {}, 0, 1)": law.isf(p),
     }
@@ -164,7 +165,10 @@ def test_repeated_knots_give_the_bernstein_polynomials():
 
 
 def test_a_helpers_length_may_differ_by_particle():
-    step = "double u[] = {1, 2, 3}, out[3]; int m = x; reulermultinom(m, 50, u, 1e3, out); x = dot_product(m, u, u);"
+    step = (
+        "double u[] = {1, 2, 3}, out[3]; int m = x; reulermultinom(m, 50, u, 1e3, out); "
+        "x = dot_product(m, u, u);"
+    )
     assert stepped(step + "while (m--) x += out[m];", [1, 2, 3]) == [51, 55, 64]
 
 

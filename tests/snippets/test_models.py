@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from snippets.running import model_of, stepped
 
 import pomprs as pp
+from snippets.running import model_of, stepped
 
 ROOT = Path(__file__).parents[2]
 FORMS = runpy.run_path(str(ROOT / "examples/snippet_models.py"))
@@ -44,6 +44,17 @@ def test_a_null_is_na_and_only_columns_that_are_read_are_observables():
     assert list(model.obs_names) == ["cases"]
     copy = pickle.loads(pickle.dumps(model))
     assert pp.pfilter(copy, particles=2, seed=1).loglik == pytest.approx(3 * math.log(2) - 2 - math.log(6))
+
+
+def test_a_parameter_that_counts_the_observables_does_not_draw_in_other_columns():
+    each = "for (int k = 0; k < n; k++)"
+    model = observed(
+        f"lik = 0; {each} lik += dpois((&cases)[k], x, give_log);",
+        rmeasure=pp.csnippet(f"{each} (&cases)[k] = x;"),
+        params=dict(n=1),
+    )
+    assert list(model.obs_names) == ["cases"]
+    assert pp.simulate(model, seed=1)["cases"].to_list() == [2, 2]
 
 
 def test_a_density_that_ignores_give_log_draws_a_warning_unless_it_is_plainly_a_logarithm():

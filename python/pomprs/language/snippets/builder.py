@@ -70,7 +70,8 @@ class Builder:
     def add(self, op: str, operands: Sequence[Scalar], site: Site | None = None, value: float = 0.0) -> Node:
         if len(self.graph.nodes) > self.most_operations:
             raise self.origin.too_large(
-                f"With its loops and calls written out, the snippet is past the limit of {limits.OPERATIONS:,} "
+                "With its loops and calls written out, "
+                f"the snippet is past the limit of {limits.OPERATIONS:,} "
                 "operations. Shorten it, or use smaller arrays."
             )
         if site is not None:

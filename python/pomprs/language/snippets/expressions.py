@@ -221,14 +221,16 @@ class Expressions:
         if not isinstance(signature, Signature):
             hides = " and hides the library's function" if self.names.library(function.name) else ""
             raise origin.error(
-                f"'{function.name}' is of type {describe(function.type)}{hides}, so it cannot be called. Is a * missing?"
+                f"'{function.name}' is of type {describe(function.type)}{hides}, "
+                "so it cannot be called. Is a * missing?"
             )
         given = [self.read(argument) for argument in (node.args.exprs if node.args else ())]
         wanted = len(signature.parameters)
         if len(given) < wanted or (len(given) > wanted and not signature.variadic):
             usage = f" It is called as {function.name}({signature.usage})." if signature.usage else ""
             raise origin.error(
-                f"'{function.name}' takes {wanted} argument{'s' * (wanted != 1)}, but is given {len(given)}.{usage}"
+                f"'{function.name}' takes {wanted} argument{'s' * (wanted != 1)}, "
+                f"but is given {len(given)}.{usage}"
             )
         arguments = [converted(machine, *pair) for pair in zip(given, signature.parameters, strict=False)]
         arguments += [decayed(argument) for argument in given[wanted:]]

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from pomprs.language.snippets import limits
 from pomprs.language.snippets.builder import Node, Scalar
+from pomprs.language.snippets.datatypes import DOUBLE
 from pomprs.language.snippets.machine import Machine, State, Target
 from pomprs.language.snippets.text import Origin
 from pomprs.language.snippets.values import Address, Block, Cell, Partial, as_address, as_partial
@@ -57,7 +58,7 @@ def run_loop(
         if passes >= most or crowded:
             break
     if machine.reachable:
-        repeat(machine, one_pass, done, origin)
+        repeat(machine, one_pass, done, origin, _Carried())
     machine.land(done)
 
 
@@ -86,8 +87,17 @@ def run_apart(machine: Machine, action: Callable[[], None]) -> None:
         action()
         machine.jump(done)
 
-    repeat(machine, one_pass, done, machine.build.origin)
+    # What the other branch has changed is a good guess, and saves a trial pass.
+    carried = _Carried()
+    for block, index in sorted(machine.written, key=_in_order):
+        if block.alive and block.leaves == (DOUBLE,):
+            carried.changing[block, index] = {0} if isinstance(machine.get(block, index), Scalar) else {0, 1}
+    repeat(machine, one_pass, done, machine.build.origin, carried)
     machine.land(done)
+
+
+def _in_order(slot: Slot) -> tuple[float, int]:
+    return slot[0].serial, slot[1]
 
 
 def _numbers(cell: Cell, is_pointer: bool) -> tuple[Scalar, Scalar]:
@@ -124,7 +134,7 @@ class _Carried:
     def widen(self, machine: Machine, before: State, newest: float) -> bool:
         """Take in what a pass has changed. False if there was nothing new."""
         widened = False
-        for slot in sorted(machine.written, key=lambda slot: (slot[0].serial, slot[1])):
+        for slot in sorted(machine.written, key=_in_order):
             block, index = slot
             if block.serial > newest or not block.alive:
                 continue
@@ -145,20 +155,23 @@ class _Carried:
         return widened
 
 
-def repeat(machine: Machine, one_pass: Callable[[], object], done: Target, origin: Origin) -> None:
+def repeat(
+    machine: Machine, one_pass: Callable[[], object], done: Target, origin: Origin, carried: _Carried
+) -> None:
     """A loop of the program. Trial passes, which pruning drops, find what it must carry."""
     build = machine.build
     if machine.loop_depth == _DEEPEST:
         raise origin.too_large(f"Loops whose count is not known nest deeper than the limit of {_DEEPEST}.")
     way_out = machine.allocate("", (), 1, [0.0])
     entry, newest, effects = machine.snapshot(), machine.serial, len(build.effects)
-    outer_jumps, outer_written, carried = machine.jumps, machine.written, _Carried()
+    outer_jumps, outer_written = machine.jumps, machine.written
+    carried.changing.update({(way_out, 0): {0}, (machine.passes, 0): {0}})
     machine.loop_depth += 1
     while True:
         del build.effects[effects:]
         machine.resume(entry)
         first = {key: Node(build.index(number)) for key, number in carried.numbers(machine).items()}
-        start = build.add("loop", ())
+        start = build.add("loop", () if entry.path.holds == 1.0 else (entry.path.holds,))
         carries = {key: build.add("carry", (number,)) for key, number in first.items()}
         carried.install(machine, dict(carries))
         before = machine.snapshot()
@@ -213,4 +226,4 @@ def _count_pass(machine: Machine, way_out: Block, operations: int) -> Scalar:
         f"A loop did not end within the limit of {limits.PASSES:,} passes.",
         "Check its condition, and that no value in it is NaN.",
     )
-    return build.both(machine.path.holds, build.op("eq", as_partial(machine.get(way_out, 0)).value, 0.0))
+    return build.op("eq", as_partial(machine.get(way_out, 0)).value, 0.0)

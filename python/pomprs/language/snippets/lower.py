@@ -5,8 +5,8 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 
 from pomprs.errors import ModelError, quoted
 from pomprs.language.program import Program
@@ -51,8 +51,8 @@ class _Findings:
 
     pinned: dict[str, float] = field(default_factory=dict)
     """Parameters that set lengths, indices or counts of loops, and their values in the model."""
-    general: bool = True
-    """Whether the snippet can also be translated for other values of those."""
+    particular: Lowered | None = None
+    """The translation for those values alone. The next attempt adds a version for all others."""
     changed: set[tuple[float, int]] = field(default_factory=set)
     """The cells of global and static variables that the snippet changes, by their block's serial number."""
 
@@ -70,11 +70,17 @@ def lower(pieces: Sequence[tuple[str, str]], role: str, scope: Scope, events: in
         try:
             unit = parse_globals(scope.globals)
             body, findings = parse_body(pieces, unit), _Findings()
-            while True:
-                try:
-                    return _Attempt(unit.items, body, role, scope, findings, end).translate(events)
-                except _StartAgain:
-                    continue
+
+            def translate() -> Lowered:
+                while True:
+                    with suppress(_StartAgain):
+                        return _Attempt(unit.items, body, role, scope, findings, end).translate(events)
+
+            lowered = findings.particular = translate()
+            if findings.pinned:
+                with suppress(ModelError):
+                    lowered = replace(translate(), warnings=lowered.warnings)
+            return lowered
         except RecursionError:
             raise end.too_large("The snippet's statements, expressions and calls nest too deeply.") from None
 
@@ -89,13 +95,13 @@ class _Attempt:
         names = library_scope(machine)
         names.hint = view.hint
         statements = Statements(machine, names)
-        names.scopes.append(file_scope := {})
+        names.scopes.append({})
         statements.file(items)
         self.globals = set(statements.declarations.lasting)
-        names.scopes[1:] = [view.unlisted, file_scope, view.symbols]
+        names.scopes[1:] = [view.unlisted, names.scopes[1], view.symbols]
         self.body = statements.snippet(body)
         self.lasting = statements.declarations.lasting
-        self._searched: set[int] = set()
+        self._searched: dict[int, frozenset[str] | None] = {}
 
     def translate(self, events: int) -> Lowered:
         machine, outputs = self.machine, self.view.outputs
@@ -144,61 +150,64 @@ class _Attempt:
 
     def _run_versions(self, results: Block) -> None:
         """Where parameters shape the code: one version for their values in the model, one for all others."""
-        machine, build, pinned, block = (
-            self.machine,
-            self.machine.build,
-            self.findings.pinned,
-            self.view.parameters,
-        )
-        if block is not None:
-            machine.on_steering = self._pin
-        if block is None or not pinned:
+        machine, build, block = self.machine, self.machine.build, self.view.parameters
+        if block is None:
             self._run(results)
             return
-        cells = {self.scope.params.index(name): value for name, value in pinned.items()}
+        pinned = self.findings.pinned
         as_in_model: Scalar = 1.0
-        for cell, value in cells.items():
-            as_in_model = build.op(
-                "and", as_in_model, build.op("eq", as_partial(machine.get(block, cell)).value, value)
-            )
+        for name, value in pinned.items():
+            as_in_model = build.op("and", as_in_model, build.op("eq", build.input(name), value))
 
         def particular() -> None:
-            for cell, value in cells.items():
-                machine.set(block, cell, value)
+            for name, value in pinned.items():
+                machine.set(block, self.scope.params.index(name), value)
             self._run(results)
 
         def general() -> None:
-            machine.on_steering = lambda node: None
-            most, build.most_operations = build.most_operations, len(build.graph.nodes) + _GENERAL_OPERATIONS
-            try:
-                run_apart(machine, lambda: self._run(results))
-            except ModelError:
-                self.findings.general = False
-                raise _StartAgain from None
-            build.most_operations = most
+            build.most_operations = len(build.graph.nodes) + _GENERAL_OPERATIONS
+            run_apart(machine, lambda: self._run(results))
+            build.most_operations += _GENERAL_OPERATIONS
 
-        if self.findings.general:
+        if self.findings.particular is not None:
+            self._hide_other_columns(self.findings.particular.program.inputs)
             machine.branch(as_in_model, particular, general)
             return
         settings = ", ".join(f"{name} = {value:.0f}" for name, value in pinned.items()).replace("%", "%%")
         message = f"The snippet was translated for {settings}, on which its arrays or loops depend."
         machine.check(as_in_model, message, "For other values, build the model anew with those as params=.")
+        machine.on_steering = self._pin
         particular()
 
+    def _hide_other_columns(self, read: Sequence[str]) -> None:
+        """An index that is not known could reach any column of the data, which would make all observables."""
+        if (block := self.view.data) is not None:
+            block.unset_advice = (
+                "The model was built without this observable: build it anew with these params=."
+            )
+            for cell, column in enumerate(self.scope.columns):
+                if column not in read:
+                    self.machine.set(block, cell, None)
+
     def _pin(self, steering: Node) -> None:
-        nodes, inputs, found = self.machine.build.graph.nodes, self.machine.build.input_names, {}
-        pending = [steering.number]
-        while pending:
-            if (index := pending.pop()) not in self._searched:
-                self._searched.add(index)
-                op, operands, _, _ = nodes[index]
-                if op == "input" and float(value := self.scope.values.get(inputs[index], 0.5)).is_integer():
-                    found[inputs[index]] = float(value)
-                elif not op.startswith("draw_"):
-                    pending += operands
-        if found.keys() - self.findings.pinned.keys():
-            self.findings.pinned.update(found)
+        if found := self._whole_parameters(steering.number):
+            self.findings.pinned.update({name: float(self.scope.values[name]) for name in sorted(found)})
             raise _StartAgain
+
+    def _whole_parameters(self, index: int) -> frozenset[str] | None:
+        """The parameters with whole values that a node rests on; None if it rests on anything else."""
+        if index not in self._searched:
+            op, operands, _, _ = self.machine.build.graph.nodes[index]
+            found: frozenset[str] | None = None if op.startswith("draw_") or op == "exit" else frozenset()
+            if op == "input":
+                name = self.machine.build.input_names[index]
+                is_whole = name in self.scope.params and float(self.scope.values.get(name, 0.5)).is_integer()
+                found = frozenset([name]) if is_whole else None
+            for operand in operands:
+                more = None if found is None else self._whole_parameters(operand)
+                found = None if found is None or more is None else found | more
+            self._searched[index] = found
+        return self._searched[index]
 
     def _note_lasting_changes(self, before: dict[Block, list[Cell]]) -> None:
         machine = self.machine
@@ -213,7 +222,10 @@ class _Attempt:
             raise _StartAgain
         for block, origin in self.lasting.items():
             if block in self.globals and any(serial == block.serial for serial, _ in changed):
-                problem = f"The {self.role} snippet changes the global {block.description}, but no other call will see the change."
+                problem = (
+                    f"The {self.role} snippet changes {block.description}, "
+                    "but no other call will see the change."
+                )
                 if block not in machine.read:
                     raise origin.error(
                         f"{problem} Make it a state or a parameter, or give it its value here."
@@ -223,7 +235,14 @@ class _Attempt:
     def _results(self, outputs: Outputs) -> tuple[list[str], list[Scalar]]:
         machine, block = self.machine, outputs.block
         names, values, missing = [], [], []
+        is_measurement, particular = (
+            self.role in ("rmeasure", "emeasure", "vmeasure"),
+            self.findings.particular,
+        )
+        observables = set(particular.outputs) if is_measurement and particular else None
         for cell, name in enumerate(outputs.names):
+            if observables is not None and name not in observables:
+                continue
             value = machine.get(block, cell)
             if self.role == "rinit" and {name, name.partition("[")[0]} & set(self.scope.accumvars):
                 value = machine.build.select(as_partial(value).given, as_partial(value).value, 0.0)
@@ -237,9 +256,10 @@ class _Attempt:
                 values.append(memory.given(machine, value, message, "Assign it in every branch."))
         if missing:
             raise self.end.error(
-                f"The {self.role} snippet never assigns {quoted(missing)}. Add a line such as: {missing[0]} = 0;"
+                f"The {self.role} snippet never assigns {quoted(missing)}. Add a line such as: "
+                f"{missing[0]} = 0;"
             )
-        if not names and self.role in ("rmeasure", "emeasure", "vmeasure"):
+        if is_measurement and not names:
             raise self.end.error(
                 f"The {self.role} snippet assigns nothing. It can assign: {quoted(block.names)}."
             )

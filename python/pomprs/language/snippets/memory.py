@@ -145,7 +145,10 @@ def _destinations(
         machine.on_steering(offset)
     for block, flag in zip(blocks, here, strict=True):
         inside = build.op("and", build.op("le", 0.0, offset), build.op("lt", offset, block.size))
-        message = f"'{name}' is out of bounds: it reaches element %.0f of {block.description}, whose length is %.0f."
+        message = (
+            f"'{name}' is out of bounds: it reaches element %.0f of {block.description}, "
+            "whose length is %.0f."
+        )
         machine.check(build.select(flag, inside, 1.0), message, _INDEX_ADVICE, offset, block.size)
         cells = range(int(offset), int(offset) + 1) if isinstance(offset, float) else address.reach
         cells = range(block.capacity) if cells is None else cells

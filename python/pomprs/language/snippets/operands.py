@@ -96,7 +96,8 @@ def numeric(operand: Operand, use: str, *, whole: bool = False) -> Number:
         return operand.type
     hint = " Cast it with (int)." if isinstance(operand.type, Number) else ""
     raise operand.origin.error(
-        f"{use} must be {'an integer' if whole else 'a number'}, but this is of type {describe(operand.type)}.{hint}"
+        f"{use} must be {'an integer' if whole else 'a number'}, "
+        f"but this is of type {describe(operand.type)}.{hint}"
     )
 
 

@@ -32,7 +32,7 @@ from pomprs.language.snippets.operands import (
     numeric,
 )
 from pomprs.language.snippets.text import Origin
-from pomprs.language.snippets.values import Address, Allocation, Value, merge
+from pomprs.language.snippets.values import UNSET_ADVICE, Address, Allocation, Value, as_partial, merge
 
 
 def unary(machine: Machine, operator: str, operand: Operand) -> Operand:
@@ -213,12 +213,35 @@ def update(
     def run() -> Value:
         amount, address = source.run(), locate()
         machine.at(target.origin)
-        before = memory.load(machine, address, target.type, target.name)
+        if operator in ("+", "-") and isinstance(target.type, Number):
+            before: Value = _running_total(machine, address, target)
+        else:
+            before = memory.load(machine, address, target.type, target.name)
         values[:] = before, amount
         write(address, after := new())
         return before if gives_old else after
 
     return Operand(target.type, run, target.origin, name=target.name)
+
+
+def _running_total(machine: Machine, address: Address, target: Operand) -> Scalar:
+    """Published code adds to locals that it never set, and gets by because they happen to hold 0."""
+    cell = memory.fetch(machine, address, target.type, target.name)
+    if isinstance(cell, Scalar):
+        return cell
+    if any(block.names or block.unset_advice != UNSET_ADVICE for block in address.blocks):
+        return memory.load_number(machine, address, target.type, target.name)
+    build, (value, is_set) = machine.build, as_partial(cell)
+    message = (
+        f"This adds to '{target.name}' before it is set. It starts at 0 here, "
+        "but compiled it could start anywhere."
+    )
+    if cell is None:
+        machine.warn(target.origin, f"{message} {UNSET_ADVICE}")
+    elif target.origin.explain(f"{message} {UNSET_ADVICE}") not in machine.warnings:
+        unset = build.both(machine.path.holds, build.op("not", is_set))
+        build.effect("report", unset, target.origin.site(message, UNSET_ADVICE, "warn"))
+    return build.select(is_set, value, 0.0)
 
 
 def increment(machine: Machine, operator: str, target: Operand) -> Operand:

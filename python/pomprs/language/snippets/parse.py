@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -140,7 +141,7 @@ def _check_type_depth(tokens: Sequence[Token], type_names: frozenset[str]) -> No
     """pycparser reads a bracketed type up to three times, so nested ones cost it exponential time."""
     starts = type_names | _BEFORE_A_FUNCTION | {"const", "volatile", "signed", "struct", "union", "enum"}
     depths = [0]
-    for token, following in zip(tokens, tokens[1:], strict=False):
+    for token, following in itertools.pairwise(tokens):
         if token.value == "(":
             depths.append(depths[-1] + (following.value in starts and following.value != "*"))
             if depths[-1] > _DEEPEST_TYPE:

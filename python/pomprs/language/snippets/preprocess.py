@@ -18,6 +18,8 @@ _HEADER = re.compile(
     re.VERBOSE,
 )
 
+_CHARACTERS_PER_USE = 40
+
 PREDEFINED = {
     "R_INLINE": " inline",
     "__inline": " inline",
@@ -39,7 +41,7 @@ class _Preprocessor(pcpp.Preprocessor):  # type: ignore[misc]
         super().__init__()
         self.macros.clear()
         self.expand_filemacro = self.auto_pragma_once_enabled = False
-        self._evaluate, self.evaluator = self.evaluator, self._condition
+        self._evaluate, self.evaluator = vars(self)["evaluator"], self._condition
 
     def group_lines(self, *_: object) -> Iterator[list[Token]]:
         """Our own tokens: pcpp's would split a number such as 1E-3, and carry no column."""
@@ -67,7 +69,7 @@ class _Preprocessor(pcpp.Preprocessor):  # type: ignore[misc]
         expanded: list[Token] = super().expand_macros(tokens, list(expanding_from))
         self._depth -= 1
         if self._depth:
-            self._spend(10 + self._copies * sum(len(token.value) for token in expanded))
+            self._spend(_CHARACTERS_PER_USE + self._copies * sum(len(token.value) for token in expanded))
         return expanded
 
     def collect_args(self, tokens: list[Token], ignore_errors: bool = False) -> Any:
@@ -86,7 +88,7 @@ class _Preprocessor(pcpp.Preprocessor):  # type: ignore[misc]
     def _condition(self, tokens: list[Token], **hooks: object) -> Any:
         text = "".join(token.value for token in tokens)
         if re.search(r"<<(?!\s*\d\d?\b\s*(\)|$|[<>=!&|^?:]))", text):
-            raise self.origin.error("#if can shift only by a plain number of bits.")
+            raise OverflowError  # pcpp would first make the whole shifted integer, however large
         return self._evaluate(self.tokenize(text), **hooks)
 
     def include(self, tokens: list[Token], _line: object) -> Iterator[Token]:

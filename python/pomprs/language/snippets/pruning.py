@@ -9,7 +9,8 @@ from pomprs.language.program import Graph, Program
 
 def _loops(program: Program) -> tuple[dict[int, int], dict[int, int]]:
     """The start of each `repeat`'s loop, and what each carry is handed."""
-    opened, starts, handed = [], {}, {}
+    opened, starts = [], {}
+    handed: dict[int, int] = {}
     for index, (op, operands, _, _) in enumerate(program.nodes):
         if op == "loop":
             opened.append(index)
@@ -57,7 +58,7 @@ def certain_failure(whole: Program, effects: Sequence[int]) -> int | None:
         elif blame and op != "carry":
             if op == "select" and operands[1] in blame and operands[2] in blame:
                 operands = operands[:2]
-            elif op in ("select", "pick", "fail", "report", "repeat"):
+            elif op in ("select", "pick", "fail", "report", "repeat", "loop"):
                 operands = operands[:1]
             elif op == "require":
                 operands = operands[:2]

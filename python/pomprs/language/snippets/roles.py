@@ -59,6 +59,7 @@ class View:
     """The model's variables as one role sees them."""
 
     outputs: Outputs
+    data: Block | None = None
 
     def __init__(self, machine: Machine, role: str, scope: Scope) -> None:
         self.machine, self.role, self.scope = machine, role, scope
@@ -189,7 +190,7 @@ class View:
     def _observables(self) -> None:
         columns = grouped(self.scope.columns)
         if self.role == "dmeasure":
-            self._given("observable", columns)
+            self.data = self._given("observable", columns)
         elif self.role in ("rmeasure", "emeasure"):
             self._assigned(
                 "observable", columns, "E_{}" if self.role == "emeasure" else "{}", all_needed=False
@@ -219,7 +220,10 @@ class View:
         if name in scope.userdata:
             return f'Read userdata with get_userdata_double("{name}") or get_userdata_int("{name}").'
         missing = [] if scope.columns else ["an observable in obsnames="]
-        return f"Declare it, or list {', '.join(['a state in statenames=', *missing])} or a parameter in paramnames=."
+        return (
+            f"Declare it, or list {', '.join(['a state in statenames=', *missing])} or a parameter "
+            "in paramnames=."
+        )
 
 
 def _is_listed(group: Group, paramnames: Sequence[str]) -> bool:

@@ -155,7 +155,9 @@ class Statements:
                 if isinstance(item, c_ast.Decl) and getattr(following, "name", None) == FUNCTION_BODY:
                     self._function(item, following.stmt)  # type: ignore[union-attr]
                 elif isinstance(item, c_ast.Label):
-                    steps.append(ahead.pop(item.name, None) or Target())
+                    if item.name not in ahead:
+                        raise item.coord.error(f"The label '{item.name}' comes twice.")
+                    steps.append(ahead.pop(item.name))
                 elif isinstance(item, c_ast.Decl | c_ast.Typedef):
                     steps.append(self._counted(item, lambda node: self.declarations.read(node, variables)))
                 else:

@@ -66,7 +66,8 @@ _TOKEN = re.compile(
       | (?P<CPP_INTEGER>\.?[0-9](?:[eEpP][+-]|[A-Za-z0-9_.])*)
       | (?P<CPP_STRING>"(?:[^"\\\n]|\\.)*")
       | (?P<CPP_CHAR>'(?:[^'\\\n]|\\.)+')
-      | (?P<symbol>\.\.\.|<<=?|>>=?|->|\+\+|--|&&|\|\||\#\#|[-+*/%&|^<>=!]=|(?!/\*)[-+*/%&|^~<>=!?:;,.\#()\[\]{}])
+      | (?P<symbol>\.\.\.|<<=?|>>=?|->|\+\+|--|&&|\|\||\#\#|[-+*/%&|^<>=!]=
+          |(?!/\*)[-+*/%&|^~<>=!?:;,.\#()\[\]{}])
       | (?P<stray>.)""",
     re.VERBOSE | re.DOTALL,
 )
@@ -102,7 +103,7 @@ def tokenize(text: str, title: str) -> list[Token]:
 def stray(token: Token) -> ModelError:
     reasons = {
         "/": "this comment is never closed. End it with */.",
-        '"': "this string is not closed on its line. If it holds \\n, write the snippet as a raw string, r'''...'''.",
+        '"': "this string is not closed on its line. If it holds \\n, write the snippet as a raw string.",
     }
     reason = reasons.get(token.value, f"C has no use for the character {token.value!a} here. Remove it.")
     return token.source.error(f"Syntax error: {reason}")

@@ -9,6 +9,8 @@ from typing import NamedTuple, TypeAlias
 from pomprs.language.snippets.builder import Builder, Scalar
 from pomprs.language.snippets.datatypes import Type
 
+UNSET_ADVICE = "Give it a value first, such as 0."
+
 
 @dataclass(eq=False)
 class Block:
@@ -24,7 +26,7 @@ class Block:
     """For model variables, each cell's name."""
     read_only: str = ""
     """Why it cannot be written."""
-    unset_advice: str = "Give it a value first, such as 0."
+    unset_advice: str = UNSET_ADVICE
     constants: list[Cell] | None = None
     alive: bool = True
     call: Callable[[list[Value]], Value] | None = None

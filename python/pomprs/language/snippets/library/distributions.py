@@ -392,7 +392,8 @@ def _define_family(name: str, family: Family) -> None:
     def inverse(p: Value, *given: Value) -> Value:
         assert quantile is not None
         *parameters, lower, is_log = given
-        wanted, other = np.where(is_log, np.exp(p), p), np.where(is_log, -np.expm1(p), 1 - p)
+        wanted: Value = np.where(is_log, np.exp(p), p)
+        other: Value = np.where(is_log, -np.expm1(p), 1 - p)
         value = quantile(np.where(lower, wanted, other), np.where(lower, other, wanted), *parameters)
         return _only_if((wanted >= 0) & (other >= 0), value)
 

@@ -134,7 +134,7 @@ def _log_choose(n: Value, k: Value) -> Value:
 def _choose(n: Value, k: Value) -> Value:
     k = np.rint(k)
     negative_factors = np.where(n < 0, k, np.maximum(k - 1 - np.floor(n), 0))
-    size = np.exp(_log_choose(n, k))
+    size: Value = np.exp(_log_choose(n, k))
     size = np.where(n == np.rint(n), np.rint(size), size)
     return np.where((negative_factors % 2 == 1) & (size > 0), -size, size)
 
