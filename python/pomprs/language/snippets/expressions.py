@@ -13,6 +13,7 @@ from pomprs.language.snippets.datatypes import (
     UNSIGNED_LONG,
     VOID,
     Array,
+    Number,
     Pointer,
     Signature,
     Struct,
@@ -98,6 +99,8 @@ class Expressions:
                 return self._member(node)
             case c_ast.CompoundLiteral():
                 return self._compound_literal(node)
+            case c_ast.Compound():
+                raise node.coord.error("A block inside an expression is not supported. Write a function.")
         raise node.coord.error("This kind of expression is not supported.")
 
     def _variable(self, node: Syntax) -> Operand:
@@ -166,6 +169,10 @@ class Expressions:
             return Operand(Pointer(operand.type), operand.locate, node.coord, name=operand.name)
         operand = self.read(node.expr)
         if node.op == "*":
+            if isinstance(operand.type, Number):
+                raise operand.origin.error(
+                    "This is a number, but * needs a pointer. For a power, write pow(x, y)."
+                )
             return self._pointee(operand)
         if node.op in ("++", "--", "p++", "p--"):
             return operators.increment(self.machine, node.op, operand)

@@ -35,7 +35,7 @@ _deep_stack = threading.RLock()
 
 @contextmanager
 def _room_to_recurse() -> Iterator[None]:
-    """Generated code has sums and else-if chains of thousands of terms, and both parser and reader recurse."""
+    """Generated code has sums and else-if chains of thousands of terms, which are read by recursion."""
     with _deep_stack:
         before = sys.getrecursionlimit()
         sys.setrecursionlimit(max(before, _FRAMES))

@@ -246,6 +246,7 @@ def store(machine: Machine, address: Address, kind: Type, value: Value, name: st
                 raise build.origin.error(f"This would change {what}, but {block.read_only}")
             machine.check(build.op("not", here), f"This would change {what}, but {block.read_only}", "")
             continue
+        machine.spend(20 * len(cells))
         for cell, ok in zip(cells, _holds(machine, block, cells, kind, name), strict=True):
             if ok:
                 chosen = build.both(here, build.op("eq", offset, float(cell)))

@@ -112,7 +112,7 @@ class Statements:
                     f"Calls nest deeper than the limit of {limits.CALL_DEPTH}. "
                     "The depth of a recursion must be a constant: otherwise write a loop."
                 )
-            machine.spend(5 + len(slots) // 10)
+            machine.spend(80 + len(slots) // 10)
             held, jumps = [slot.held for slot in slots], machine.jumps
             machine.call_depth, machine.jumps = machine.call_depth + 1, {}
             blocks = [memory.new_block(machine, f"the result of '{name}'", signature.result)]
