@@ -17,7 +17,8 @@ require ok x v...      x if ok. Otherwise the value is spoilt, and so is all tha
                        spoilt output, loop condition or report stops the run with the site's message and v
 fail c v...            stops the run with the site's message and v, if c
 report c v...          records the site's message and v, if c, and goes on
-loop                   starts a body that runs at least once. Its `carry` nodes follow directly
+loop [c]               starts a body that runs at least once, or not at all if c is given and false. Its
+                       `carry` nodes follow directly
 carry x                x on the first pass, and afterwards what `repeat` hands over
 repeat c n0 n1 ...     ends the body: the carries take n0, n1, ..., and the body runs again if c. More
                        than `value` passes stop the run with the site's message

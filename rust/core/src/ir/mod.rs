@@ -51,6 +51,7 @@ pub enum Op {
     Require,
     Fail,
     Report,
+    /// With an operand, only where that is true.
     Loop,
     Carry,
     /// With the most passes allowed.

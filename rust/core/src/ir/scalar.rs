@@ -29,6 +29,23 @@ fn sources(op: Op, first: f64, count: usize) -> Vec<usize> {
     }
 }
 
+/// Gives values to what can be seen after a loop that makes no pass. Returns the node after its `repeat`.
+fn pass_over(nodes: &[Node], start: usize, inputs: &[f64], values: &mut [Value]) -> usize {
+    let mut depth = 0;
+    for (index, Node { op, operands, .. }) in nodes.iter().enumerate().skip(start) {
+        match *op {
+            Op::Const(bits) => values[index].number = f64::from_bits(bits),
+            Op::Input(input) => values[index].number = inputs[input],
+            Op::Carry => values[index] = values[operands[0]].clone(),
+            Op::Loop => depth += 1,
+            Op::Repeat(_) if depth == 1 => return index + 1,
+            Op::Repeat(_) => depth -= 1,
+            _ => {}
+        }
+    }
+    nodes.len()
+}
+
 /// The outputs. `draw` is given a node's number and operands, and supplies its random value.
 pub fn evaluate(
     program: &Program,
@@ -55,6 +72,10 @@ pub fn evaluate(
             Op::Require => numbers[1],
             Op::Carry | Op::Exit => first,
             Op::Fail if first != 0.0 => return Err(failure(1)),
+            Op::Loop if first == 0.0 && !read.is_empty() => {
+                index = pass_over(nodes, index, inputs, &mut values);
+                continue;
+            }
             Op::Loop => {
                 loops.push((index, 1));
                 0.0

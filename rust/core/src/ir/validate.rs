@@ -7,7 +7,8 @@ const DEEPEST_LOOP: usize = 64;
 
 fn has_right_arity(op: Op, count: usize, carries: usize) -> bool {
     match op {
-        Op::Const(_) | Op::Input(_) | Op::Loop => count == 0,
+        Op::Const(_) | Op::Input(_) => count == 0,
+        Op::Loop => count <= 1,
         Op::Carry | Op::Exit => count == 1,
         Op::Arithmetic(_) | Op::Compare(_) => count == 2,
         Op::Select => count == 3,

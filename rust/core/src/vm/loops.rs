@@ -26,10 +26,25 @@ impl Machine {
         (0..self.live).filter(|&lane| in_loop(lane) && !self.spoilage.has_failed(lane)).collect()
     }
 
-    pub(super) fn enter_loop(&mut self, start: usize) {
+    /// False if no lane enters.
+    pub(super) fn enter_loop(&mut self, start: usize, condition: Option<Operand>) -> bool {
+        let condition = condition.inspect(|&condition| self.fail_where_spoilt(condition));
+        let wanted = condition.map_or(Arg::Shared(1.0), |condition| self.memory.read(condition));
+        if matches!(wanted, Arg::Shared(0.0)) {
+            return false;
+        }
         let all_live = || Block(std::array::from_fn(|lane| f64::from(lane < self.live)));
-        let running = self.loops.last().map_or_else(all_live, |outer| outer.running);
+        let mut running = self.loops.last().map_or_else(all_live, |outer| outer.running);
+        if let Arg::Each(wanted) = wanted {
+            for (running, &wanted) in running.iter_mut().zip(wanted.iter()) {
+                *running = select(wanted != 0.0, *running, 0.0);
+            }
+            if kernels::count_true(&running[..padded(self.live)]) == 0 {
+                return false;
+            }
+        }
         self.loops.push(Loop { start, passes: 1, running, next: Vec::new() });
+        true
     }
 
     /// Ends a pass. Returns the position at which the next one starts, if there is one.

@@ -177,7 +177,11 @@ impl Machine {
                 continue;
             }
             match instruction.code {
-                Code::Node(Op::Loop) => self.enter_loop(position),
+                Code::Node(Op::Loop) => {
+                    if !self.enter_loop(position, instruction.operands.first().copied()) {
+                        position = self.pass_over_loop(&plan, position);
+                    }
+                }
                 Code::Node(Op::Repeat(limit)) => {
                     position = self.repeat(&plan.body, instruction, limit, control)?.unwrap_or(position);
                 }
@@ -204,6 +208,18 @@ impl Machine {
             self.memory.registers.swap(from, to);
         }
         Ok(())
+    }
+
+    /// Gives the carries at `start` their first values. Returns the position after the loop's `repeat`.
+    fn pass_over_loop(&mut self, plan: &Plan, start: usize) -> usize {
+        let end = plan.loop_ends[start - 1];
+        for carry in &plan.body[start..][..plan.body[end].operands.len() - 1] {
+            if self.spoilage.is_active {
+                self.follow_spoilage(carry);
+            }
+            self.compute(carry);
+        }
+        end + 1
     }
 
     #[inline]

@@ -42,6 +42,8 @@ pub struct Plan {
     /// What differs by lane but not by step.
     pub(super) prologue: Vec<Instruction>,
     pub(super) body: Vec<Instruction>,
+    /// At the position of each `loop` in the body, that of its `repeat`.
+    pub(super) loop_ends: Vec<usize>,
     pub(super) outputs: Vec<Operand>,
     /// Exchanges of registers that carry out the feedback, and where the outputs are afterwards.
     pub(super) swaps: Vec<(usize, usize)>,
@@ -150,6 +152,7 @@ impl Plan {
             stepped,
             lane_inputs: lane_inputs.iter().map(|&(input, node)| (input, places[node].index())).collect(),
             prologue,
+            loop_ends: registers::loop_ends(body.iter().map(|instruction| instruction.code)),
             body,
             outputs,
             swaps,

@@ -33,17 +33,23 @@ pub struct Instruction {
 
 const FOR_EVER: usize = usize::MAX;
 
-/// For each value, the position of the last task that needs it.
-fn last_uses(program: &Program, varies: &[Varies], tasks: &[Task], outputs: &[usize]) -> Vec<usize> {
-    let op = |task: &Task| program.nodes().get(task.node).map(|node| node.op);
-    let (mut ends, mut open) = (vec![0; tasks.len()], Vec::new());
-    for (position, task) in tasks.iter().enumerate() {
-        match op(task) {
-            Some(Op::Loop) => open.push(position),
-            Some(Op::Repeat(_)) => ends[open.pop().unwrap_or_default()] = position,
+/// At the position of each `loop`, that of its `repeat`.
+pub fn loop_ends(codes: impl ExactSizeIterator<Item = Code>) -> Vec<usize> {
+    let (mut ends, mut open) = (vec![0; codes.len()], Vec::new());
+    for (position, code) in codes.enumerate() {
+        match code {
+            Code::Node(Op::Loop) => open.push(position),
+            Code::Node(Op::Repeat(_)) => ends[open.pop().unwrap_or_default()] = position,
             _ => {}
         }
     }
+    ends
+}
+
+/// For each value, the position of the last task that needs it.
+fn last_uses(program: &Program, varies: &[Varies], tasks: &[Task], outputs: &[usize]) -> Vec<usize> {
+    let op = |task: &Task| program.nodes().get(task.node).map(|node| node.op);
+    let (ends, mut open) = (loop_ends(tasks.iter().map(|task| task.code)), Vec::new());
     let (mut last, mut born) = (vec![0; varies.len()], vec![None; varies.len()]);
     for (position, task) in tasks.iter().enumerate() {
         (born[task.node], last[task.node]) = (Some(position), position);

@@ -85,7 +85,8 @@ impl Writer {
     fn write_loop(&mut self, depth: usize) {
         let (starts, one) = ([self.value(), self.value()], self.push("const", vec![], 1.0));
         let outside = self.visible.len();
-        self.push("loop", vec![], 0.0);
+        let condition = (0..self.choose(2)).map(|_| self.value()).collect();
+        self.push("loop", condition, 0.0);
         let carries = [one, starts[0], starts[1]].map(|start| self.push("carry", vec![start], 0.0));
         (0..self.choose(8)).for_each(|_| self.statement(depth + 1));
         let (next, bound) = ([self.value(), self.value()], self.value());
