@@ -1,6 +1,4 @@
-import json
 import math
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -13,8 +11,9 @@ from scipy.stats.mstats import hdquantiles
 
 import pomprs as pp
 from pomprs.algorithms.loess import vertices
+from support import reference
 
-CASES = json.loads((Path(__file__).parents[1] / "reference" / "likelihood.json").read_text())["cases"]
+CASES = reference("likelihood")["cases"]
 
 
 def cases(prefix):

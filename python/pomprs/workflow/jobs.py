@@ -119,10 +119,10 @@ class JobRunner:
             future = self._pool.submit(_attempt, self._stop, function, self._shared, args, threads)
         else:
             # Dask would search lists and tuples for tasks, and merge calls that look the same.
-            job = _pickled((function, args, self._threads))
+            shared, job = self._shared_bytes, _pickled((function, args, self._threads))
             options = {"pure": False} if hasattr(self._executor, "scheduler_info") else {}
             try:
-                future = self._executor.submit(pomprs_job, self._name, self._shared_bytes, job, **options)
+                future = self._executor.submit(pomprs_job, self._name, shared, job, **options)
             except Exception as error:
                 raise _executor_error(error) from error
         future.add_done_callback(self._done.put)

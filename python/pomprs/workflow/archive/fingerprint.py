@@ -7,6 +7,7 @@ import dis
 import functools
 import hashlib
 import json
+import pickle
 import types
 from collections.abc import Mapping
 from typing import Any
@@ -109,7 +110,10 @@ class _Hasher(Encoder):
     def other(self, value: object, where: str) -> Any:
         if isinstance(value, np.random.SeedSequence):
             return value.generate_state(4).tolist()
-        return super().other(value, where)
+        try:
+            return _digest(pickle.dumps(value, protocol=4))
+        except Exception:  # an object's own pickling may raise anything
+            raise TypeError(f"{where} is of type {type(value).__name__}, which cannot be compared.") from None
 
 
 def _is_constant(value: object) -> bool:

@@ -1,0 +1,258 @@
+"""Profile likelihoods, and the confidence intervals that they give."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from pomprs.algorithms.averages import number_list
+from pomprs.algorithms.loess import Floats
+from pomprs.algorithms.mcap import LEAST_VALUES, McapResult, adjusted_profile, mcap_settings
+from pomprs.algorithms.result import Result
+from pomprs.algorithms.seeds import Seed, child_seed
+from pomprs.algorithms.surface import Surface, by_element, one_element, prepared
+from pomprs.arguments import checked_options, name_list, whole_number
+from pomprs.errors import ModelError, NumericalError, unknown_name, warn
+from pomprs.model.pomp import Pomp
+from pomprs.workflow import ascent, ranking
+from pomprs.workflow.ascent import Ascent
+from pomprs.workflow.checkpoint import Checkpoint, CheckpointPath
+from pomprs.workflow.jobs import Executor, JobRunner
+from pomprs.workflow.starts import Bounds, box_spread, place, read_box, read_options
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SPANS = (0.75, 0.6, 0.5, 0.4, 0.3, 0.2)
+_LEAST_POINTS_IN_SPAN = 6
+_MISFIT = 0.1
+"""By how many log units, beyond Monte Carlo error, the smooth curve may miss the points that matter."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ProfileResult(Result):
+    """A profile likelihood.
+
+    Attributes
+    ----------
+    name : str
+        The profiled parameter.
+    table : polars.DataFrame
+        A row for each value: every parameter at the maximum, ``loglik``, ``loglik_se``, and the ``reason``
+        if there is no likelihood.
+    mcap : McapResult
+        The smoothed profile, the cutoff and the standard errors.
+    model : Pomp
+        The model at the best row of the table.
+    """
+
+    name: str
+    table: pl.DataFrame
+    mcap: McapResult
+    model: Pomp
+
+    @property
+    def mle(self) -> float:
+        """Where the smoothed profile is greatest."""
+        return self.mcap.mle
+
+    @property
+    def ci(self) -> tuple[float, float]:
+        """The interval. A side that the values do not close is minus or plus infinity."""
+        return self.mcap.ci
+
+    @property
+    def open_sides(self) -> tuple[str, ...]:
+        """Which of ``"lower"`` and ``"upper"`` are open."""
+        return self.mcap.open_sides
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """All parameters at the best row of the table."""
+        return self.model.params
+
+    def to_polars(self) -> pl.DataFrame:
+        """The profile's points: `table`."""
+        return self.table.clone()
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the points, the smoothed profile and the interval."""
+        from pomprs.plots.likelihood import plot_profile
+
+        return plot_profile(self.mcap, self.name, ax)
+
+    def _headline(self) -> Mapping[str, object]:
+        return dict(name=self.name, **self.mcap._headline())
+
+
+@checked_options
+def profile(
+    model: Pomp,
+    name: str,
+    values: ArrayLike,
+    *,
+    est: Sequence[str] | None = None,
+    bounds: Bounds | None = None,
+    starts: int | None = None,
+    level: float = 0.95,
+    span: float | None = None,
+    params: Mapping[str, Any] | None = None,
+    particles: int | None = None,
+    iterations: int | None = None,
+    rw_sd: Mapping[str, float] | None = None,
+    reps: int = 10,
+    score_particles: int | None = None,
+    seed: Seed = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: CheckpointPath = None,
+    progress: bool | None = None,
+) -> ProfileResult:
+    """Maximise the likelihood at each value of one parameter, and find its interval with `mcap`.
+
+    The interval allows for Monte Carlo error (Ionides et al. 2017, J. R. Soc. Interface 14: 20170126).
+
+    Parameters
+    ----------
+    model : Pomp
+        The model at its maximum, such as the ``.model`` of a search.
+    name : str
+        The parameter to profile.
+    values : array_like
+        Its values: 10 to 20 that reach a little past both ends of the interval.
+    est : list of str
+        The other parameters to estimate at each value. By default, those in `bounds`.
+    bounds : dict, optional
+        Ranges of estimated parameters, over which all starts but the first are spread. Give them if the
+        maximum may jump as the profiled value changes. The first start is the model's own point.
+    starts : int, optional
+        The starts at each value: 1, or 4 with `bounds`.
+    level : float
+        The confidence level.
+    span : float, optional
+        As in `mcap`. By default 0.75, or less if that curve would miss the points near the top by more
+        than their Monte Carlo error.
+    params, particles, iterations, rw_sd, reps, score_particles
+        As in `search`, for each value.
+    seed, threads, executor, checkpoint, progress
+        As in `search`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pomprs as pp
+    >>> values = np.linspace(0.04, 0.18, 10)
+    >>> quick = dict(particles=200, iterations=8, reps=2, seed=1)
+    >>> low, high = pp.profile(pp.examples.gompertz(), "tau", values, est=["sigma"], **quick).ci
+    >>> low < 0.1 < high
+    True
+    """
+    model = prepared(model, params, "profile")
+    name, grid = one_element(model, name, "profile"), number_list("values", values, finite=True)
+    if np.unique(grid).size < LEAST_VALUES:
+        raise ModelError(f"A profile needs at least {LEAST_VALUES} different values. Give 10 or more.")
+    if est is None and bounds is None:
+        raise ModelError(
+            "profile needs est: the other parameters to estimate at each value. est=[] holds them all."
+        )
+    box = {} if bounds is None else read_box(model, bounds)
+    box.pop(name, None)  # so that a search's bounds will serve
+    free = list(box if est is None else by_element(model, dict.fromkeys(name_list("est", est)), "est"))
+    if name in free:
+        raise ModelError(f"'{name}' is profiled, so it is held at each value. Leave it out of est.")
+    for bounded in box.keys() - free:
+        raise unknown_name("in est", bounded, free, "bounds")
+    surface = Surface(model.with_params({name: grid[0]}), free)
+    options = read_options(surface, particles, iterations, rw_sd, reps, score_particles)
+    smoothing = mcap_settings(level, _SPANS[0] if span is None else span, 1000)
+    count = (4 if box else 1) if starts is None else whole_number("starts", starts)
+    identity = surface.identity(probe=checkpoint is not None)
+    inputs = dict(model=identity, name=name, values=grid, est=surface.est, bounds=box, starts=count)
+    saved = Checkpoint(checkpoint, "profile", inputs=inputs | vars(options), seed=seed)
+
+    spread, climbs = box_spread(surface, box), []
+    for index, value in enumerate(grid):
+        own_seed = child_seed(saved.seed, "value", index)
+        points = np.vstack([surface.point, place(surface, box, count - 1, child_seed(own_seed, "starts"))])
+        points[:, surface.names.index(name)] = value
+        surface.check(points[0])
+        climbs.append(
+            Ascent(f"value {index}, ", surface, points, spread, options, finalists=1, seed=own_seed)
+        )
+
+    def so_far() -> pl.DataFrame:
+        return ranking.climber_table(surface, [climber for climb in climbs for climber in climb.climbers])
+
+    runner = JobRunner(
+        "profile",
+        shared=surface,
+        total=100,
+        threads=threads,
+        executor=executor,
+        progress=progress,
+        checkpoint=saved,
+    )
+    with ranking.on_interrupt(so_far), runner:
+        ascent.run(climbs, runner)
+
+    scores = [climb.final for climb in climbs]
+    reasons = ranking.reason_column(surface, scores, [c.final.reason or c.best.reason for c in climbs])
+    table = ranking.scored_points(surface, [climb.best.point for climb in climbs], scores).with_columns(
+        reasons
+    )
+    logliks, errors = np.array([(score.loglik, score.se) for score in scores]).T
+    notes = surface.faults() + _notes(name, grid, climbs, reasons, rough=iterations is not None)
+    scored = np.isfinite(logliks)
+    if np.unique(grid[scored]).size < LEAST_VALUES:
+        error = NumericalError("\n".join(["Too few values have a likelihood to make a profile.", *notes]))
+        vars(error)["partial"] = table
+        raise error
+    if span is None:
+        smoothing["span"] = _fitting_span(grid[scored], logliks[scored], errors[scored], smoothing)
+    smooth, more_notes = adjusted_profile(logliks[scored], grid[scored], f"'{name}'", **smoothing)
+    warn(*notes, *more_notes)
+    best = climbs[int(logliks.argmax())]
+    return ProfileResult(
+        name=name,
+        table=table,
+        mcap=smooth,
+        model=surface.model_at(best.best.point),
+        settings=dict(bounds=box, starts=count, **smoothing, **best.settings()),
+        seed=saved.seed,
+    )
+
+
+def _notes(name: str, grid: Floats, climbs: list[Ascent], reasons: pl.Series, *, rough: bool) -> list[str]:
+    notes = []
+    if failed := reasons.is_not_null().arg_true().to_list():
+        notes.append(
+            f"The search failed at {len(failed)} of {grid.size} values; .table gives each reason, and those with "
+            f"no likelihood are left out of the curve. At {name} = {grid[failed[0]]:.6g}: {reasons[failed[0]]}"
+        )
+    if not rough and (rising := [f"{x:.6g}" for x, c in zip(grid, climbs, strict=True) if c.still_climbing]):
+        notes.append(
+            f"The likelihood was still rising in the last stage at {name} = {', '.join(rising)}, so the interval "
+            "may be too narrow. Give more iterations, or bounds."
+        )
+    return notes
+
+
+def _fitting_span(x: Floats, logliks: Floats, errors: Floats, smoothing: Mapping[str, float]) -> float:
+    """The widest span that follows the points near the top. A wide one flattens a skewed profile."""
+    misses = {}
+    for span in _SPANS:
+        if misses and span * x.size < _LEAST_POINTS_IN_SPAN:
+            break
+        smooth, _ = adjusted_profile(logliks, x, "", **{**smoothing, "span": span})
+        curve = np.interp(x, smooth.fit["parameter"], smooth.fit["smoothed"])
+        near = np.maximum(curve, logliks) >= logliks.max() - 2 * smooth.delta
+        misses[span] = float(np.sqrt(np.mean((curve - logliks)[near] ** 2)))
+        if misses[span] <= _MISFIT + 2 * np.sqrt(np.mean(np.nan_to_num(errors[near]) ** 2)):
+            return span
+    return min(misses, key=misses.__getitem__)

@@ -1,0 +1,247 @@
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from scipy.optimize import brentq, minimize
+
+import pomprs as pp
+from pomprs import dist
+
+QUICK = dict(particles=100, iterations=8, reps=2, seed=1)
+BOX = dict(r=(0.01, 1), sigma=(0.02, 0.5), tau=(0.02, 0.5), X_0=(0.3, 3))
+
+
+@pytest.fixture(scope="module")
+def gompertz():
+    return pp.examples.gompertz()
+
+
+def exact(model, **changes):
+    """The Kalman filter for log Y."""
+    p = model.params | changes
+    kept, mean, variance, total = np.exp(-p["r"]), np.log(p["X_0"]), 0.0, 0.0
+    for y in np.log(model.data["Y"].to_numpy()).tolist():
+        mean, variance = (1 - kept) * np.log(p["K"]) + kept * mean, kept**2 * variance + p["sigma"] ** 2
+        spread = variance + p["tau"] ** 2
+        total -= (np.log(2 * np.pi * spread) + (y - mean) ** 2 / spread) / 2 + y
+        mean, variance = mean + variance / spread * (y - mean), variance * p["tau"] ** 2 / spread
+    return total
+
+
+def exact_maximum(model, est, **held):
+    def loss(logs):
+        return -exact(model, **held, **dict(zip(est, np.exp(logs), strict=True)))
+
+    return -minimize(loss, np.log([model.params[name] for name in est])).fun
+
+
+def normal_sample(measure=lambda x, mu, sd: dict(y=dist.Normal(mu + x, sd)), **options):
+    """Twenty independent draws, whose likelihood any filter gives exactly."""
+    return pp.Pomp(
+        pl.DataFrame({"time": range(1, 21), "y": np.random.default_rng(1).normal(3, 2, 20)}),
+        times="time",
+        t0=0,
+        rinit=lambda: dict(x=0),
+        rprocess=pp.discrete_time(lambda x: dict(x=x)),
+        measure=measure,
+        **dict(params=dict(mu=3, sd=2), partrans=pp.parameter_trans(log=["sd"])) | options,
+    )
+
+
+def test_loglik_is_right_within_its_error(gompertz):
+    design = pp.slice_design(dict(r=0.1, tau=0.1), r=[0.05, 0.3], tau=[0.15])
+    table = pp.loglik(gompertz, params=design, particles=2000, reps=20, seed=1)
+    assert table["slice"].to_list() == ["r", "r", "tau"]
+    for row in table.rows(named=True):
+        assert abs(row["loglik"] - exact(gompertz, r=row["r"], tau=row["tau"])) < 4 * row["loglik_se"] < 0.6
+
+
+def test_loglik_keeps_a_failed_set_and_raises_if_all_fail():
+    model = normal_sample()
+    with pytest.warns(pp.PompWarning, match="1 of 2 sets"):
+        table = pp.loglik(model, params=pl.DataFrame({"sd": [-1.0, 2]}), particles=2, seed=1)
+    assert table["loglik"].to_list() == [
+        None,
+        pytest.approx(dist.Normal(3, 2).logpdf(model.data["y"].to_numpy()).sum()),
+    ]
+    assert "sd" in table["reason"][0]
+    with pytest.raises(pp.NumericalError, match="sd"):
+        pp.loglik(model, params=dict(sd=-1), particles=2)
+
+
+def test_loglik_of_a_walk_with_long_steps_gives_a_hint(gompertz):
+    run = pp.mif2(gompertz, particles=500, iterations=1, rw_sd={"K": 2}, seed=1)
+    with pytest.warns(pp.PompWarning, match="perturbed log likelihood"):
+        pp.loglik(run, reps=2, seed=1)
+
+
+def test_default_search_and_profile_match_the_kalman_filter(gompertz):
+    fit = pp.search(gompertz, bounds=BOX, seed=1)
+    top, reached = exact_maximum(gompertz, list(BOX)), exact(fit.model)
+    assert top - 0.2 < reached <= top + 1e-6
+    assert abs(fit.loglik - reached) < 4 * fit.loglik_se
+    assert fit.agree
+    assert fit.settings["ivp"] == ("X_0",)
+    assert fit.table["loglik"].is_sorted(descending=True)
+    assert fit.table.select(*fit.params).row(0, named=True) == fit.params
+    assert fit.table["loglik"][0] != fit.loglik
+    assert fit.table["iterations"].max() > 2 * fit.table["iterations"].min()
+
+    others = ["r", "tau", "X_0"]
+    found = pp.profile(fit.model, "sigma", np.linspace(0.05, 0.17, 13), est=others, seed=1)
+
+    def above_cutoff(sigma):
+        return exact_maximum(fit.model, others, sigma=sigma) - top + 1.9207
+
+    ends = (
+        brentq(above_cutoff, 0.05, fit.params["sigma"], xtol=1e-5),
+        brentq(above_cutoff, fit.params["sigma"], 0.17, xtol=1e-5),
+    )
+    # An error of e log units in the curve moves an end by e / slope, and the slope there is 1.96 / se_stat.
+    error = np.sqrt(2) * found.table["loglik_se"].mean() * found.mcap.se_stat / 1.96
+    assert found.ci == pytest.approx(ends, abs=4 * np.hypot(error, found.mcap.se_mc))
+
+
+def test_search_on_influenza_matches_the_best_run_of_pomp():
+    bounds = dict(beta=(1, 5), gamma=(0.5, 3), delta=(0.2, 1), rho=(0.5, 0.99))
+    assert pp.search(pp.examples.flu(), bounds=bounds, seed=1).loglik > -61.0
+
+
+def test_bounds_do_not_confine_the_walk():
+    model = normal_sample()
+    fit = pp.search(model, bounds=dict(mu=(-1, -0.9), sd=(9, 10)), starts=4, seed=1)
+    y = model.data["y"].to_numpy()
+    assert fit.loglik > dist.Normal(y.mean(), y.std()).logpdf(y).sum() - 0.05
+
+
+def test_a_failed_start_stays_with_its_reason():
+    model = normal_sample(lambda x, mu, sd: dict(y=dist.Normal(mu + x, np.where(mu > 50, -1, sd))))
+    with pytest.warns(pp.PompWarning, match="1 of 3 starts failed") as caught:
+        fit = pp.search(model, bounds=dict(mu=(0, 5)), starts=pl.DataFrame({"mu": [1, 99, 5]}), **QUICK)
+    failed = fit.table.row(-1, named=True)
+    assert (len(caught), failed["start"], failed["mu"], failed["loglik"]) == (1, 1, 99, None)
+    assert "Normal" in failed["reason"]
+    assert fit.table["reason"].count() == 1
+    with pytest.raises(pp.NumericalError, match="No start"):
+        pp.search(model, bounds=dict(mu=(98, 99)), starts=2, **QUICK)
+
+
+def test_starts_on_different_peaks_do_not_agree():
+    model = normal_sample(lambda x, mu, sd: dict(y=dist.Normal(x + np.where(mu > 0, 3, 0), sd)))
+    with pytest.warns(pp.PompWarning, match="do not agree"):
+        fit = pp.search(model, starts=pl.DataFrame({"mu": [-9, 9]}), rw_sd={"mu": 1e-3}, particles=5, seed=1)
+    assert not fit.agree
+
+
+def test_a_table_serves_as_starts_and_order_does_not_matter(gompertz):
+    first = pp.search(gompertz, bounds=BOX, starts=3, **QUICK)
+    reordered = pp.search(gompertz, bounds=dict(reversed(BOX.items())), starts=3, threads=1, **QUICK)
+    assert_frame_equal(first.table, reordered.table, check_exact=True)
+    again = pp.search(gompertz, bounds=BOX, starts=first.table.head(2), **QUICK)
+    begun = again.traces.filter(iteration=0).sort("start").select(*BOX)
+    assert_frame_equal(begun, first.table.head(2).select(*BOX), check_exact=True)
+    assert again.traces["iteration"].max() == 8
+
+
+def test_vectors_and_awkward_names():
+    model = normal_sample(
+        lambda x, start, reason: dict(y=dist.Normal(x + start[0], reason + 0 * start[1])),
+        params=dict(start=[0.0, 0.0], reason=2, idle=1),
+        partrans=None,
+    )
+    with pytest.warns(pp.PompWarning, match="does not depend on 'idle'"):
+        fit = pp.search(model, bounds=dict(start=(0, 5), idle=(0, 1)), starts=2, **QUICK)
+    assert fit.settings["est"] == ("start[0]", "start[1]", "idle")
+    assert fit.table["reason"].to_list() == [2, 2]
+    assert fit.table["reason_"].count() == 0
+
+
+def test_profile_gives_the_exact_interval_of_a_skewed_profile():
+    model = normal_sample()
+    y = model.data["y"].to_numpy()
+
+    def above_cutoff(sd):
+        return (dist.Normal(y.mean(), sd).logpdf(y) - dist.Normal(y.mean(), y.std()).logpdf(y)).sum() + 1.9207
+
+    found = pp.profile(model, "sd", np.linspace(0.6, 3, 25), est=["mu"], particles=300, seed=1)
+    assert found.ci == pytest.approx(
+        [brentq(above_cutoff, 0.1, y.std()), brentq(above_cutoff, y.std(), 9)], rel=0.02
+    )
+    assert found.settings["span"] < 0.75
+
+
+def test_profile_reports_an_open_side_and_failed_values():
+    with pytest.warns(pp.PompWarning, match=r"(?s)failed at 1 of 12.*upper side of the interval is open"):
+        found = pp.profile(normal_sample(), "sd", [-1, *np.linspace(0.6, 1.3, 11)], est=["mu"], **QUICK)
+    assert found.ci[1] == np.inf
+    assert found.table["loglik"].null_count() == 1
+
+
+def test_a_slice_is_a_profile_with_nothing_estimated():
+    model, values = normal_sample(), np.linspace(1, 5, 12)
+    expected = dist.Normal(values[:, None], 2).logpdf(model.data["y"].to_numpy()).sum(axis=1)
+    for result in (
+        pp.likelihood_slice(model, "mu", values, particles=1),
+        pp.profile(model, "mu", values, est=[], **QUICK),
+    ):
+        np.testing.assert_allclose(result.table["loglik"], expected)
+
+
+def test_plots_have_labelled_panels():
+    import matplotlib.pyplot as plt
+
+    model, values = normal_sample(), np.linspace(1, 5, 12)
+    fit = pp.search(model, bounds=dict(mu=(0, 5), sd=(1, 3)), starts=3, **QUICK)
+    figures = [
+        (fit.plot(), "sd"),
+        (fit.plot("pairs"), "log likelihood"),
+        (pp.mif2(model, particles=20, iterations=3, rw_sd=["mu"], seed=1).plot(), "mu"),
+        (pp.profile(model, "mu", values, est=[], **QUICK).plot(), "profile log likelihood"),
+        (pp.likelihood_slice(model, "mu", values, particles=1, reps=1).plot(), "mu"),
+    ]
+    for figure, label in figures:
+        assert label in [text for ax in figure.axes for text in (ax.get_xlabel(), ax.get_ylabel())]
+        plt.close(figure)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (dict(bounds=dict(sigm=(0.1, 1))), "Did you mean 'sigma'"),
+        (dict(bounds=dict(r=(1, 0.1))), "reversed"),
+        (dict(bounds=dict(r=(-0.001, 1))), "'r'"),
+        (dict(bounds=dict(r=(0, np.inf))), "finite"),
+        (dict(bounds=dict(r=1)), "pair"),
+        (dict(bounds={}), "nothing to estimate"),
+        (dict(bounds=None), "needs bounds"),
+        (dict(starts=0), "starts"),
+        (dict(starts=10**12), "at most"),
+        (dict(starts=pl.DataFrame({"r": [0.1, 0]})), "'r'"),
+        (dict(starts=pl.DataFrame({"r": [0.1, None]})), "'r'"),
+        (dict(starts=pl.DataFrame({"sigm": [0.1]})), "Did you mean 'sigma'"),
+        (dict(starts=pl.DataFrame(schema={"r": float})), "no rows"),
+        (dict(rw_sd={"K": 0.1}), "not estimated"),
+        (dict(rw_sd={"r": pp.ivp(0.1)}), "use mif2"),
+        (dict(params=dict(k=1)), "Did you mean 'K'"),
+        (dict(nstarts=3), "Did you mean 'starts'"),
+    ],
+)
+def test_bad_searches_are_refused(gompertz, options, message):
+    with pytest.raises((pp.ModelError, pp.DataError, TypeError), match=message):
+        pp.search(gompertz, **dict(bounds=BOX) | options)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "options", "message"),
+    [
+        ("sigm", [1, 2, 3, 4], dict(est=["r"]), "Did you mean 'sigma'"),
+        ("r", [1, 2, 2, 3], dict(est=["K"]), "at least 4"),
+        ("r", [1, 2, 3, 4], dict(est=["r", "K"]), "Leave it out"),
+        ("r", [1, 2, 3, 4], dict(), "needs est"),
+        ("r", [1, 2, 3, 4], dict(est=["K"], level=95), "below 1"),
+        ("r", [1, 2, 3, 4], dict(est=["K"], bounds=BOX), "not in est"),
+    ],
+)
+def test_bad_profiles_are_refused(gompertz, name, values, options, message):
+    with pytest.raises(pp.ModelError, match=message):
+        pp.profile(gompertz, name, values, **options)
