@@ -8,9 +8,9 @@ from types import FrameType
 from pomprs.errors import ModelError
 from pomprs.language.bytecode import dotted_names
 from pomprs.language.context import is_users, module_of, refusal, running_frames
+from pomprs.language.randomness import USE_RNG, names_a_generator
 
 CALLBACK = "To run any Python code on real arrays, more slowly, wrap the function in pp.vectorized."
-USE_RNG = "Give the function an argument called rng and draw from that, as in rng.normal(mean, sd)."
 BRANCH = (
     "Write np.where(condition, a, b) in place of `if`; &, | and ~ between comparisons in brackets in place "
     "of `and`, `or`, `not` and a < x < b; and np.maximum or np.minimum in place of max or min."
@@ -31,6 +31,7 @@ _USE_DIST = (
     "scipy.stats cannot work on model values: use pomprs.dist, as in dist.Normal(mean, sd).logpdf(x), and "
     "draw from the argument rng."
 )
+_OTHER_GENERATOR = f"Other generators cannot draw for each particle. {USE_RNG}"
 _BY_FUNCTION = {
     "logsumexp": "Write np.logaddexp.reduce(x) in place of logsumexp(x).",
     "softmax": "Write pp.inv_log_barycentric(x) in place of softmax(x).",
@@ -52,8 +53,6 @@ _MATH_CONSTANTS = ("pi", "e", "tau", "inf", "nan")
 
 
 def _for_name(parts: tuple[str, ...]) -> str:
-    if "random" in parts[:-1]:
-        return f"{'.'.join(parts)} cannot draw for each particle. {USE_RNG}"
     if len(parts) == 2 and parts[0] == "math" and parts[1] not in _MATH_CONSTANTS:
         return f"Write {_MATH_TO_NUMPY.get(parts[1], f'np.{parts[1]}')} in place of math.{parts[1]}."
     if parts in (("max",), ("min",)):
@@ -68,6 +67,8 @@ def particular_advice(frames: Iterable[tuple[FrameType, int | None]]) -> str:
     advice = ""
     for frame, line in frames:
         if is_users(frame):
+            if names_a_generator(frame, line):
+                return _OTHER_GENERATOR
             names = [name.parts for name in dotted_names(frame.f_code) if name.line == line]
             return advice or " ".join(dict.fromkeys(filter(None, map(_for_name, names))))
         if module_of(frame).startswith("scipy.stats"):
@@ -80,6 +81,10 @@ def particular_advice(frames: Iterable[tuple[FrameType, int | None]]) -> str:
 def not_a_number(use: str, general_advice: str) -> ModelError:
     """The refusal to turn a model value into one plain number."""
     particular = particular_advice((frame, frame.f_lineno) for frame in running_frames())
+    if particular == _USE_DIST:
+        return refusal(_USE_DIST, CALLBACK)
+    if particular == _OTHER_GENERATOR:
+        return refusal("A model value is given to a generator other than the model's own.", USE_RNG)
     return refusal(
         f"A model value is used as {use}, but it stands for every particle, time and parameter at once.",
         "\n".join(filter(None, [particular, general_advice, CALLBACK])),

@@ -187,7 +187,7 @@ def _nan_to_num(x: Traced, *, nan: Any = 0.0, posinf: Any = None, neginf: Any = 
 
 def _isclose(a: Traced, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False) -> Traced:
     b = lift(a.graph, b)
-    close = ((abs(a - b) <= atol + rtol * abs(b)) & emit("isfinite", b)) | (a == b)
+    close: Traced = ((abs(a - b) <= atol + rtol * abs(b)) & emit("isfinite", b)) | (a == b)
     return close | (emit("isnan", a) & emit("isnan", b)) if equal_nan else close
 
 
@@ -227,7 +227,7 @@ def _converted(a: Traced, dtype: Any = None) -> Traced:
     return a.astype(a.dtype if dtype is None else dtype)
 
 
-_RULES: dict[str, Rule] = {
+RULES: dict[str, Rule] = {
     "shape": lambda a: a.shape,
     "ndim": lambda a: a.ndim,
     "size": lambda a, axis=None: np.size(a.ids, axis),
@@ -303,7 +303,7 @@ _RULES: dict[str, Rule] = {
 
 
 def _by_rule(graph: Graph, name: str, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:
-    rule, signature = _RULES[name], _signature(name)
+    rule, signature = RULES[name], _signature(name)
     try:
         bound = signature.bind(*args, **kwargs)
     except TypeError as error:
@@ -314,7 +314,7 @@ def _by_rule(graph: Graph, name: str, args: Sequence[Any], kwargs: dict[str, Any
 
 @functools.cache
 def _signature(name: str) -> inspect.Signature:
-    return inspect.signature(_RULES[name])
+    return inspect.signature(RULES[name])
 
 
 def _rewrapped(like: Traced, ids: Any) -> Any:
@@ -338,7 +338,7 @@ def call_function(graph: Graph, function: Rule, args: Sequence[Any], kwargs: dic
         return target
     if function.__module__ not in ("numpy", "numpy.linalg", "numpy.lib.stride_tricks"):
         raise advice.unsupported(f"{function.__module__}.{name}")
-    if name in _RULES:
+    if name in RULES:
         return _by_rule(graph, name, args, kwargs)
     if name in _JOINING:
         return _joined(graph, function, *args, **kwargs)

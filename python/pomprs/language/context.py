@@ -15,7 +15,8 @@ from types import FrameType
 from pomprs.errors import ModelError, in_library
 from pomprs.language.program import Graph, Site
 
-OTHERS_PACKAGES = frozenset({"numpy", "scipy", "polars", "pandas", *sys.stdlib_module_names})
+OTHERS_PACKAGES = frozenset({"numpy", "scipy", "polars", "pandas"})
+_STANDARD_LIBRARY = (os.path.dirname(os.__file__), "<frozen ")
 
 
 @dataclass
@@ -46,7 +47,10 @@ def module_of(frame: FrameType) -> str:
 
 
 def is_users(frame: FrameType) -> bool:
-    return not in_library(frame) and module_of(frame).partition(".")[0] not in OTHERS_PACKAGES
+    package = module_of(frame).partition(".")[0]
+    if package in sys.stdlib_module_names:  # The user's own file may be called code.py or profile.py.
+        return not frame.f_code.co_filename.startswith(_STANDARD_LIBRARY)
+    return not in_library(frame) and package not in OTHERS_PACKAGES
 
 
 def running_frames() -> Iterator[FrameType]:

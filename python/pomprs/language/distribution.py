@@ -15,7 +15,7 @@ from pomprs.language.program import Site
 from pomprs.language.rng import ArrayRng, Rng
 from pomprs.language.sampling import Size
 from pomprs.language.traced import Shape, Traced, common_shape
-from pomprs.language.values import Value, as_value, plain
+from pomprs.language.values import Value, as_value, compact, plain
 
 
 class Distribution(ABC):
@@ -116,7 +116,9 @@ class Univariate(Distribution):
     def _checks(self, whole_counts: bool = True) -> list[Check]:
         # A NaN location needs no check of its own, since it makes every result NaN.
         return [
-            (NONNEGATIVE if domain is COUNT and not whole_counts else domain).check(self._name, name, value)
+            (NONNEGATIVE if domain is COUNT and not whole_counts else domain).check(
+                self._name, name, compact(value)
+            )
             for (name, value), domain in zip(self.parameters.items(), self._domains, strict=True)
             if domain is not NUMBER
         ]
@@ -128,9 +130,12 @@ class Univariate(Distribution):
 
     def logpdf(self, x: Value) -> Value:
         with self._computing():
-            return plain(
-                guarded(self._log_density(self._point(x), *self.parameters.values()), self._checks())
-            )
+            x = self._point(x)
+            log_density = self._log_density(*map(compact, [x, *self.parameters.values()]))
+            shape = common_shape(x.shape, self.shape)
+            if log_density.shape != shape:
+                log_density = np.broadcast_to(log_density, shape).copy()
+            return plain(guarded(log_density, self._checks()))
 
     def cdf(self, x: Value) -> Value:
         """The probability of a value at or below `x`."""

@@ -75,10 +75,9 @@ def inner(a: Traced, b: Any) -> Traced:
 
 
 def kron(a: Traced, b: Any) -> Traced:
-    b = lift(a.graph, b)
-    return a.rearranged(np.kron(a.ids, np.ones_like(b.ids))) * b.rearranged(
-        np.kron(np.ones_like(a.ids), b.ids)
-    )
+    other = lift(a.graph, b)
+    left, right = np.kron(a.ids, np.ones_like(other.ids)), np.kron(np.ones_like(a.ids), other.ids)
+    return a.rearranged(left) * other.rearranged(right)
 
 
 def einsum(subscripts: object, *operands: object, optimize: object = False) -> Traced:
@@ -154,7 +153,8 @@ def inv(a: Traced) -> Traced:
 def det(a: Traced) -> Traced:
     _side(a)
     rows, sign = _eliminated(a)
-    return sign * rows.diagonal().prod()
+    product: Traced = rows.diagonal().prod()
+    return sign * product
 
 
 def matrix_power(a: Traced, n: int) -> Traced:

@@ -18,11 +18,11 @@ from types import BuiltinMethodType, FrameType, MethodType, ModuleType
 from typing import Any
 
 from pomprs.errors import ModelError
-from pomprs.language.advice import USE_RNG
 from pomprs.language.bytecode import dotted_names
 from pomprs.language.context import is_users, module_of, refusal, site_at
 from pomprs.language.program import Site
 
+USE_RNG = "Give the function an argument called rng and draw from that, as in rng.normal(mean, sd)."
 _MOST_ITEMS_SEARCHED = 64
 
 
@@ -83,10 +83,10 @@ def _generators_in(thing: object, depth: int = 3) -> Iterator[object]:
             yield from _generators_in(item, depth - 1)
 
 
-def _named_objects(frame: FrameType) -> Iterator[object]:
-    """What the frame's dotted names stand for, as far as that is known on entry. No property is run."""
+def _named_objects(frame: FrameType, line: int | None = None) -> Iterator[object]:
+    """What the frame's dotted names stand for, as far as that is known yet. No property is run."""
     variables = frame.f_locals
-    for parts in {name.parts for name in dotted_names(frame.f_code)}:
+    for parts in {name.parts for name in dotted_names(frame.f_code) if line in (None, name.line)}:
         if parts[0] not in variables and parts[0] not in frame.f_globals:
             if "random" in (parts if parts[0] == "import" else parts[:-1]):
                 yield from (random, __import__("numpy.random").random)
@@ -106,6 +106,10 @@ def _named_objects(frame: FrameType) -> Iterator[object]:
                 thing = (thing, getattr(type(thing), attribute, None))
                 break
         yield thing
+
+
+def names_a_generator(frame: FrameType, line: int | None) -> bool:
+    return any(True for thing in _named_objects(frame, line) for _ in _generators_in(thing, depth=1))
 
 
 class _Watch:

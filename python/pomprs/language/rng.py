@@ -48,6 +48,24 @@ from pomprs.language.values import Value, as_value, components, flattened, speci
 __all__ = ["ArrayRng", "IllegalArgument", "Rng", "TracedRng"]
 
 
+def _require_float64(dtype: Any) -> None:
+    if np.dtype(dtype) != np.float64:
+        raise refusal(
+            f"rng cannot draw {np.dtype(dtype)}.", "All arithmetic is in float64: leave dtype= out."
+        )
+
+
+def _one_count(counts: Value) -> int:
+    """The number of items to choose from, which sets a shape, and so cannot differ by particle."""
+    count = int(counts.reshape(-1)[0])
+    if count < 1 or np.any(counts != count):
+        raise refusal(
+            "rng needs the number of items to be one whole number from 1 up, the same for all particles.",
+            "Give a constant, or the items themselves.",
+        )
+    return count
+
+
 class Rng(Sampler):
     """Random draws, with the names and parameters of `numpy.random.Generator`.
 
@@ -68,13 +86,15 @@ class Rng(Sampler):
             ("dt", dt, NONNEGATIVE),
         )
 
-    def random(self, size: Size = None) -> Value:
+    def random(self, size: Size = None, dtype: Any = float) -> Value:
+        _require_float64(dtype)
         return self.draw("rng.random", lambda draw: draw("uniform"), size)
 
     def uniform(self, low: Value = 0.0, high: Value = 1.0, size: Size = None) -> Value:
         return self.draw("rng.uniform", laws.uniform, size, ("low", low, FINITE), ("high", high, FINITE))
 
-    def standard_normal(self, size: Size = None) -> Value:
+    def standard_normal(self, size: Size = None, dtype: Any = float) -> Value:
+        _require_float64(dtype)
         return self.normal(size=size)
 
     def normal(self, loc: Value = 0.0, scale: Value = 1.0, size: Size = None) -> Value:
@@ -91,13 +111,15 @@ class Rng(Sampler):
             "rng.lognormal", laws.lognormal, size, ("mean", mean, NUMBER), ("sigma", sigma, NONNEGATIVE)
         )
 
-    def standard_exponential(self, size: Size = None) -> Value:
+    def standard_exponential(self, size: Size = None, dtype: Any = float) -> Value:
+        _require_float64(dtype)
         return self.exponential(size=size)
 
     def exponential(self, scale: Value = 1.0, size: Size = None) -> Value:
         return self.draw("rng.exponential", laws.exponential, size, ("scale (the mean)", scale, NONNEGATIVE))
 
-    def standard_gamma(self, shape: Value, size: Size = None) -> Value:
+    def standard_gamma(self, shape: Value, size: Size = None, dtype: Any = float) -> Value:
+        _require_float64(dtype)
         return self.gamma(shape, size=size)
 
     def gamma(self, shape: Value, scale: Value = 1.0, size: Size = None) -> Value:
@@ -238,10 +260,10 @@ class Rng(Sampler):
 
     def choice(self, a: Value, size: Size = None, replace: bool = True, p: Value = None) -> Value:
         """Items of the vector `a`, or whole numbers below the number `a`."""
-        items = self._value("a of rng.choice", a)
-        if not items.ndim and replace and p is None:
+        items, is_count = self._items("a of rng.choice", a)
+        if is_count and replace and p is None:
             return self.integers(items, size=size)
-        count = items.shape[-1] if items.ndim else int(items)
+        count = _one_count(items) if is_count else items.shape[-1]
         weights = vector_argument("rng.choice", "p", np.ones(count) / count if p is None else p)
         if weights.shape[-1] != count:
             raise refusal(
@@ -256,15 +278,21 @@ class Rng(Sampler):
                 "rng.choice", lambda *a: laws.indices(*a, count=math.prod(shape)), None, *parts
             )
             places = places.reshape(places.shape[:-1] + shape)
-        return self._items_at(items, places) if items.ndim else self._as_index(places)
+        return self._as_index(places) if is_count else self._items_at(items, places)
 
     def permutation(self, x: Value) -> Value:
-        items = self._value("x of rng.permutation", x)
-        count = items.shape[-1] if items.ndim else int(items)
-        places = self.draw(
-            "rng.permutation", lambda draw: laws.indices(draw, *[1 / count] * count, count=count), None
-        )
-        return self._items_at(items, places) if items.ndim else self._as_index(places)
+        items, is_count = self._items("x of rng.permutation", x)
+        count = _one_count(items) if is_count else items.shape[-1]
+        equal = [1 / count] * count
+        places = self.draw("rng.permutation", lambda draw: laws.indices(draw, *equal, count=count), None)
+        return self._as_index(places) if is_count else self._items_at(items, places)
+
+    def _items(self, label: str, given: object) -> tuple[Value, bool]:
+        """What is chosen from, and whether it is a number of items rather than the items."""
+        items = self._value(label, given)
+        if not items.size:
+            raise refusal(f"{label} is empty.", "Give at least one item.")
+        return items, not isinstance(given, list | tuple | range) and self._is_scalar(items)
 
     def __getattr__(self, name: str) -> Any:
         known = [method for method in vars(Rng) if not method.startswith("_")]
@@ -277,6 +305,10 @@ class Rng(Sampler):
             return list(rates)
         rates = as_value("rates of rng.eulermultinom", rates)
         return list(rates) if rates.ndim else [rates]
+
+    def _is_scalar(self, value: Value) -> bool:
+        """Whether each particle has one number."""
+        return not value.ndim
 
     def _element_shape(self, size: Shape) -> Shape:
         return size
@@ -325,6 +357,8 @@ class ArrayRng(Rng):
     def __init__(self, count: int | None, key: tuple[int, int], strict: bool = True) -> None:
         self._count, self._key, self._strict = count, key, strict
         self._calls = 0
+        self.shared_lengths: set[int] = set()
+        """The first axes met that were not the particle. With so many particles, they would be mistaken."""
 
     def _standard(self, law: str, operands: Sequence[Value], shape: Shape) -> Value:
         self._calls += 1
@@ -343,10 +377,15 @@ class ArrayRng(Rng):
         return value
 
     def _has_particles(self, shape: Shape) -> bool:
+        if shape[:1] != (self._count,):
+            self.shared_lengths.update(shape[:1])
         return shape[:1] == (self._count,)
 
+    def _is_scalar(self, value: Value) -> bool:
+        return not value.ndim or (value.ndim == 1 and self._has_particles(value.shape))
+
     def _element_shape(self, size: Shape) -> Shape:
-        return size[1:] if self._has_particles(size) and len(size) > 1 else size
+        return size[1:] if self._has_particles(size) else size
 
     def _aligned(self, name: str, arguments: list[Argument], size: Shape | None) -> tuple[Shape, list[Value]]:
         if self._count is None:

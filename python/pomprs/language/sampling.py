@@ -15,7 +15,7 @@ from pomprs.language import laws
 from pomprs.language.context import refusal
 from pomprs.language.domains import COUNT, FINITE, NONNEGATIVE, Check, Domain, guarded
 from pomprs.language.traced import Shape, common_shape
-from pomprs.language.values import Value, as_components, components, plain, stacked
+from pomprs.language.values import Value, as_components, compact, components, plain, stacked
 
 Size = int | Sequence[int] | None
 
@@ -117,6 +117,9 @@ class Sampler(ABC):
             raise refusal(
                 f"{name} is asked for {math.prod(shape)} numbers, which no memory holds.", "Ask for fewer."
             )
+        values = [
+            x if argument.own_axes else compact(x) for argument, x in zip(arguments, values, strict=True)
+        ]
         draw = _Draw(self, name, shape)
         with np.errstate(all="ignore"):
             for argument, value in zip(arguments, values, strict=True):

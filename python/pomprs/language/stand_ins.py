@@ -8,17 +8,19 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import sys
 from collections.abc import Callable, Iterator
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from pomprs.language.arrays import call_function
+from pomprs.language.arrays import RULES, call_function
 from pomprs.language.context import OTHERS_PACKAGES
+from pomprs.language.elementwise import apply_ufunc
 from pomprs.language.indexing import Table
 from pomprs.language.program import Graph
-from pomprs.language.traced import Traced, graph_in, lift
+from pomprs.language.traced import graph_in, lift
 
 _BLANK_ARRAYS = frozenset(
     {
@@ -34,12 +36,8 @@ _BLANK_ARRAYS = frozenset(
         "full_like",
     }
 )
-_TAKING_LISTS = frozenset(
-    {"array", "asarray", "max", "min", "amax", "amin", "any", "all", "argmax", "argmin", "sort", "median"}
-    | {"clip", "where", "round", "std", "var", "diag", "take", "cholesky", "solve", "inv", "det", "norm"}
-)
 _MODULES = frozenset({"numpy", "numpy.linalg", "scipy", "scipy.special"})
-_LIBRARIES = OTHERS_PACKAGES | {"pomprs"}
+_LIBRARIES = {*OTHERS_PACKAGES, *sys.stdlib_module_names, "pomprs"}
 
 
 def _logsumexp(a: Any, axis: Any = None, keepdims: bool = False) -> Any:
@@ -48,6 +46,8 @@ def _logsumexp(a: Any, axis: Any = None, keepdims: bool = False) -> Any:
 
 _SCIPY_RULES: dict[str, Callable[..., Any]] = {
     "logsumexp": _logsumexp,
+    "factorial": lambda n: np.where(n < 0, 0.0, apply_ufunc("gamma", n + 1)),
+    "comb": lambda n, k: np.where(np.greater_equal(k, 0) & (n >= k), apply_ufunc("binom", n, k), 0.0),
     "log_softmax": lambda x, axis=None: x - _logsumexp(x, axis, keepdims=True),
     "softmax": lambda x, axis=None: np.exp(x - _logsumexp(x, axis, keepdims=True)),
 }
@@ -93,7 +93,7 @@ class StandIns:
             return functools.partial(self.of(thing.func), *thing.args, **thing.keywords)
         package = str(getattr(thing, "__module__", "")).partition(".")[0]
         name = getattr(thing, "__name__", "") if package in _LIBRARIES else ""
-        if package == "numpy" and name in _BLANK_ARRAYS | _TAKING_LISTS:
+        if package == "numpy" and name in {*_BLANK_ARRAYS, *RULES, "diag"}:
             return lambda *args, **kwargs: self._call_numpy(thing, args, kwargs)
         if package == "scipy" and name in _SCIPY_RULES:
             return lambda x, *args, **kwargs: self._call_scipy(thing, x, args, kwargs)
@@ -133,6 +133,6 @@ class StandIns:
         return lift(self._graph, result) if blank else result
 
     def _call_scipy(self, function: Any, x: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        if graph_in(x) is None:
+        if graph_in(x, args) is None:
             return function(x, *args, **kwargs)
         return _SCIPY_RULES[function.__name__](lift(self._graph, x), *args, **kwargs)

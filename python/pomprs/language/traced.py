@@ -38,9 +38,7 @@ def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Traced]
     def method(self: Traced, *other: object) -> Traced:
         from pomprs.language.elementwise import apply_ufunc
 
-        if other and not isinstance(
-            other[0], Traced | numbers.Real | np.ndarray | np.bool_ | list | tuple | range
-        ):
+        if other and not (isinstance(other[0], _OPERANDS) or hasattr(other[0], "__array__")):
             return NotImplemented  # type: ignore[no-any-return]
         return apply_ufunc(ufunc.__name__, *((*other, self) if reflected else (self, *other)))
 
@@ -60,6 +58,7 @@ class Traced:
     """An array of floats, or of truth values, whose elements are nodes of a graph."""
 
     __slots__ = ("graph", "ids", "truth")
+    __pandas_priority__ = 10_000  # So that `series * x` is left to us.
 
     def __init__(self, graph: Graph, ids: ArrayLike, truth: bool = False) -> None:
         self.graph = graph
@@ -241,6 +240,9 @@ class Traced:
     __ixor__ = _in_place(np.bitwise_xor)
 
 
+_OPERANDS = (Traced, numbers.Real, list, tuple, range)
+
+
 def variable(graph: Graph, element_names: Sequence[str], shape: Shape) -> Traced:
     """A model variable, from the names of its elements in row-major order."""
     return Traced(graph, np.reshape([graph.input(name) for name in element_names], shape))
@@ -274,8 +276,6 @@ def lift(graph: Graph, value: object) -> Traced:
         return value
     if isinstance(value, numbers.Real | np.bool_):
         return Traced(graph, graph.constant(float(value)), isinstance(value, bool | np.bool_))
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        return lift(graph, value.tolist())
     if isinstance(value, list | tuple):
         items = [lift(graph, item) for item in value]
         if len({item.shape for item in items}) > 1:
@@ -285,7 +285,14 @@ def lift(graph: Graph, value: object) -> Traced:
                 "Give them one shape, or join them end to end with np.hstack.",
             )
         return Traced(graph, [item.ids for item in items], bool(items) and all(item.truth for item in items))
+    if type(value).__name__ in ("MaskedArray", "matrix"):
+        raise refusal(
+            f"A {type(value).__name__} meets a model value, but its own rules of arithmetic would be lost.",
+            "Make it a plain array first, with np.asarray or .filled(0).",
+        )
     array = np.asarray(value) if isinstance(value, range) or hasattr(value, "__array__") else None
+    if array is not None and array.dtype == object and (array.ndim or array.item() is not value):
+        return lift(graph, array.tolist())
     if array is None or array.dtype.kind not in "biuf":
         raise TypeError(f"expected a number or an array of numbers, but found {value!r}")
     ids = [graph.constant(number) for number in array.ravel().tolist()]

@@ -60,6 +60,13 @@ def plain(value: Value) -> Value:
     return float(value) if not isinstance(value, Traced) and np.ndim(value) == 0 else value
 
 
+def compact(value: Value) -> Value:
+    """An array without the repeats that broadcasting put in it, as in a callback's parameters."""
+    if isinstance(value, Traced) or all(value.strides):
+        return value
+    return value[tuple(slice(None) if stride else slice(1) for stride in value.strides)]
+
+
 def flattened(operands: Sequence[Value], shape: Shape) -> list[NDArray[np.float64]]:
     """Operands as the extension takes them: of length 1, or with an entry for each element of `shape`."""
     arrays = [np.asarray(operand, dtype=float) for operand in operands]
