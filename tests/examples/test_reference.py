@@ -115,3 +115,16 @@ def test_particle_filter(model, case):
         logliks = [pp.pfilter(part, particles=expected["Np"], seed=seed).loglik for seed in range(runs)]
         error = expected["sd"] * np.sqrt(1 / runs + 1 / expected["runs"])
         assert np.mean(logliks) == pytest.approx(expected["mean"], abs=4 * error)
+
+
+@cases_with("estimation_scale")
+def test_estimation_scale(model, case):
+    found = pp.workhorses.partrans(model, dir="to_est")
+    assert_close(list(found.values()), list(case["estimation_scale"].values()), 1e-9)
+
+
+@cases_with("measurement")
+def test_measurement_density(model, case):
+    at = case["measurement"]
+    found = pp.workhorses.dmeasure(model, at["state"], y=at["y"], times=at["time"])
+    assert_close(found, [at["log_density"]], 1e-9)

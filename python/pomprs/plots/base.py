@@ -19,6 +19,7 @@ from typing import Any, Literal
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
+import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
@@ -221,3 +222,12 @@ def bands(
     if len(probs) % 2:
         middle = "median" if probs[pairs] == 0.5 else f"{100 * probs[pairs]:g}% quantile"
         ax.plot(x, rows[pairs], color=color, marker="_" if x.size == 1 else "", label=lead + middle)
+
+
+def table_bands(
+    ax: Axes, table: pl.DataFrame, time: str, name: str, *, color: str = BLUE, label: str = ""
+) -> None:
+    """The `bands` of one column of a table that has a row for each time and `quantile`."""
+    by_level = table.sort("quantile", maintain_order=True).partition_by("quantile")
+    rows, probs = [part[name].to_numpy() for part in by_level], [part["quantile"][0] for part in by_level]
+    bands(ax, by_level[0][time], rows, probs, color=color, label=label)

@@ -5,8 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pomprs.plots import base
@@ -47,22 +45,14 @@ def plot_filter(result: PfilterResult) -> Figure:
     base.label(loglik_ax, y="conditional\nlog likelihood")
 
     for ax, state in zip(state_axes, states, strict=True):
-        _draw_state(ax, times, state, quantiles, means)
+        if quantiles is not None:
+            base.table_bands(ax, quantiles, times.name, state)
+        if means is not None:
+            ax.plot(x, means[state].to_numpy(), color=base.RED, linewidth=1, label="mean")
+        base.label(ax, y=f"{state}, filtered")
     if states:
         base.legend(state_axes[0])
     base.label_bottom(axes, times.name)
     omitted = f" (the first {len(states)} states)" if 0 < len(states) < len(model.state_names) else ""
     base.heading(figure, f"log likelihood {result.loglik:.2f}{omitted}")
     return figure
-
-
-def _draw_state(
-    ax: Axes, times: pl.Series, state: str, quantiles: pl.DataFrame | None, means: pl.DataFrame | None
-) -> None:
-    if quantiles is not None:
-        by_level = quantiles[state].to_numpy().reshape(len(times), -1).T
-        levels, rows = np.unique(quantiles["quantile"].to_numpy()[: len(by_level)], return_index=True)
-        base.bands(ax, times, by_level[rows], levels.tolist())
-    if means is not None:
-        ax.plot(times.to_numpy(), means[state].to_numpy(), color=base.RED, linewidth=1, label="mean")
-    base.label(ax, y=f"{state}, filtered")

@@ -39,7 +39,8 @@ def plot_simulations(
     Parameters
     ----------
     simulations : polars.DataFrame
-        Paths, as from `simulate`, `forecast`, `smooth` or `trajectory`.
+        Paths, as from `simulate`, `forecast`, `smooth` or `trajectory`. A table with a row for each time and
+        `quantile` is drawn at its own levels.
     model : Pomp
         The model whose data are drawn.
     variables : str or list of str, optional
@@ -74,7 +75,10 @@ def plot_simulations(
             f"rows of {quoted(paths.columns)}. Give paths of this model, as from pp.simulate(model)."
         )
     drawable = [c.name for c in paths if c.name not in (times.name, by, *_PATH_COLUMNS) and is_numeric(c)]
-    names = [name for name in model.obs_names if name in drawable] or drawable
+    observables, states = (
+        [n for n in kind if n in drawable] for kind in (model.obs_names, model.state_names)
+    )
+    names = observables or states or drawable
     names = names if variables is None else chosen(variables, drawable)
     levels = sorted(set(read_quantiles(quantiles)))
     if by is not None and by not in paths.columns:
@@ -103,6 +107,9 @@ def _draw_paths(
 ) -> None:
     from pomprs.plots import base
 
+    if "quantile" in paths.columns and "sim" not in paths.columns:
+        base.table_bands(ax, paths, time, name, color=color, label=label)
+        return
     times, position, counts = np.unique(paths[time].to_numpy(), return_inverse=True, return_counts=True)
     keys = [key for key in _PATH_COLUMNS if key in paths.columns]
     if (paths.n_unique(keys) if keys else counts.min()) < _FEWEST_FOR_BANDS:
