@@ -5,11 +5,11 @@ import pickle
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_close, assert_mean, reference
 
 import pomprs as pp
 from pomprs import dist
 from pomprs.algorithms.pfilter import KEEP
+from support import assert_close, assert_mean, reference
 
 CASES = reference("pfilter")
 
@@ -65,9 +65,15 @@ def test_counts_that_vary():
     inputs, outputs = CASES["varying_np"]["inputs"], CASES["varying_np"]["outputs"]["pfilter"]
     model = given_particles(inputs["x0"], inputs["pfilter_y"], dmeasure=lambda x, y: y * np.log(x))
     for particles in (inputs["Np"], inputs["Np"].__getitem__):
-        result = pp.pfilter(model, particles=particles, keep=["pred_mean", "filter_mean", "saved_states"], seed=1)
+        result = pp.pfilter(
+            model, particles=particles, keep=["pred_mean", "filter_mean", "saved_states"], seed=1
+        )
         assert_close([result.cond_loglik, result.ess], [outputs["cond_loglik"], outputs["ess"]], 1e-10)
-        assert_close([result.pred_mean["x"], result.filter_mean["x"]], [outputs["pred_mean"], outputs["filter_mean"]], 1e-10)
+        assert_close(
+            [result.pred_mean["x"], result.filter_mean["x"]],
+            [outputs["pred_mean"], outputs["filter_mean"]],
+            1e-10,
+        )
         assert result.saved_states.filter(time=1)["x"].to_list() == outputs["saved_filter_states_time_1"]
         assert result.saved_states.filter(time=2)["sim"].to_list() == [0, 1, 2]
     with pytest.raises(pp.ModelError, match="has 2 counts, but needs 3"):
@@ -77,12 +83,18 @@ def test_counts_that_vary():
 def test_zero_likelihood_gives_minus_infinity_and_one_warning():
     inputs, outputs = CASES["filter_failure"]["inputs"], CASES["filter_failure"]["outputs"]["pfilter"]
     model = given_particles(inputs["x0"], inputs["y"], measure=within_one)
-    with pytest.warns(pp.PompWarning, match=r"1 of 3 times.*time = 2, where y = 50.*from 1\.6 to 2\.4.*overdispersion") as caught:
+    with pytest.warns(
+        pp.PompWarning, match=r"1 of 3 times.*time = 2, where y = 50.*from 1\.6 to 2\.4.*overdispersion"
+    ) as caught:
         result = pp.pfilter(model, particles=4, keep="filter_mean")
     assert len(caught) == 1
     assert caught[0].filename == __file__
     assert result.loglik == -np.inf
-    assert_close([result.cond_loglik, result.ess, result.filter_mean["x"]], [outputs[name] for name in ("cond_loglik", "ess", "filter_mean")], 1e-10)
+    assert_close(
+        [result.cond_loglik, result.ess, result.filter_mean["x"]],
+        [outputs[name] for name in ("cond_loglik", "ess", "filter_mean")],
+        1e-10,
+    )
     with pytest.warns(pp.PompWarning):
         assert pp.pfilter(model, particles=[4, 4, 8, 2], keep=KEEP).ess[2] == 8
 
@@ -103,20 +115,28 @@ def test_the_stream_that_failed_is_named():
 @pytest.mark.parametrize(("value", "shown"), [(np.nan, "NaN"), (np.inf, r"\+inf")])
 def test_one_bad_density_is_an_error(value, shown):
     model = given_particles([1, 2, 3], [5], dmeasure=lambda x, y: np.where(x == 2, value, -y))
-    with pytest.raises(pp.NumericalError, match=rf"(?s)density is {shown}.*time = 1, for particle 1.*x=2.*y=5"):
+    with pytest.raises(
+        pp.NumericalError, match=rf"(?s)density is {shown}.*time = 1, for particle 1.*x=2.*y=5"
+    ):
         pp.pfilter(model, particles=3)
 
 
 def test_an_infinite_state_of_no_weight_leaves_the_mean_alone():
     model = given_particles([np.inf, 1, 3], [0], dmeasure=lambda x, y: np.where(x > 9, -np.inf, y))
-    result = pp.pfilter(model, particles=3, keep=["filter_mean", "filter_var", "filter_quantiles"], quantiles=[0, 0.5, 1])
+    result = pp.pfilter(
+        model, particles=3, keep=["filter_mean", "filter_var", "filter_quantiles"], quantiles=[0, 0.5, 1]
+    )
     assert (result.filter_mean["x"][0], result.filter_var["x"][0]) == (2, 1)
     assert result.filter_quantiles["x"].to_list() == [1, 1, 3]
 
 
 def test_trajectory_of_the_one_surviving_line():
     inputs, outputs = CASES["filter_traj"]["inputs"], CASES["filter_traj"]["outputs"]
-    settings = [(0, inputs["y"], "t0_is_0"), (1, inputs["y"], "t0_is_1"), (0, inputs["y"][:1], "correct_first_observation_only")]
+    settings = [
+        (0, inputs["y"], "t0_is_0"),
+        (1, inputs["y"], "t0_is_1"),
+        (0, inputs["y"][:1], "correct_first_observation_only"),
+    ]
     for t0, y, key in settings:
         model = given_particles(inputs["x0"], y, lambda x: dict(x=x + 1), t0=t0, measure=within_one)
         path = pp.pfilter(model, particles=3, keep="filter_traj", seed=1).filter_traj
@@ -139,7 +159,10 @@ def test_a_long_trajectory_is_one_true_line_after_pruning():
 
 def test_linear_gaussian_model():
     outputs, model = CASES["pfilter_lg"]["outputs"], linear_gaussian()
-    runs = [pp.pfilter(model, particles=200, keep=["filter_mean", "filter_traj"], seed=seed) for seed in range(400)]
+    runs = [
+        pp.pfilter(model, particles=200, keep=["filter_mean", "filter_traj"], seed=seed)
+        for seed in range(400)
+    ]
     assert_mean([run.loglik for run in runs], **outputs["loglik"])
     assert_mean([run.ess for run in runs], **outputs["ess"])
     assert_mean([run.filter_mean["x[0]"] for run in runs], **outputs["filter_mean"])
@@ -157,7 +180,12 @@ def test_quantiles_and_shares_match_the_exact_normal_ones():
         measure=lambda x: dict(a=dist.Normal(x, 1), b=dist.Normal(x, 1)),
     )
     levels = [0.1, 0.5, 0.9]
-    runs = [pp.pfilter(model, particles=20_000, keep=["pred_quantiles", "filter_quantiles"], quantiles=levels, seed=k) for k in range(20)]
+    runs = [
+        pp.pfilter(
+            model, particles=20_000, keep=["pred_quantiles", "filter_quantiles"], quantiles=levels, seed=k
+        )
+        for k in range(20)
+    ]
     assert_mean([run.pred_quantiles["x"] for run in runs], stats.norm.ppf(levels))
     assert_mean([run.filter_quantiles["x"] for run in runs], stats.norm(1, np.sqrt(1 / 3)).ppf(levels))
     shares = [list(run.loglik_by_observable.values()) for run in runs]
@@ -165,19 +193,28 @@ def test_quantiles_and_shares_match_the_exact_normal_ones():
     assert_close(np.sum(shares, axis=1), [run.loglik for run in runs], 1e-14)
 
 
-def test_a_null_drops_only_its_own_term():
+@pytest.mark.parametrize("form", [lambda f: f, pp.vectorized], ids=["traced", "callback"])
+def test_a_null_drops_only_its_own_term(form):
     model = pp.Pomp(
-        dict(day=[1, 2, 3], cases=[3, None, np.nan], positive=[None, 4, None], tested=[None, 10, None], note=list("abc")),
+        dict(
+            day=[1, 2, 3],
+            cases=[3, None, np.nan],
+            positive=[None, 4, None],
+            tested=[None, 10, None],
+            note=list("abc"),
+        ),
         times="day",
         t0=0,
         params=dict(I_0=2),
         rprocess=pp.onestep(lambda: {}),
-        measure=lambda I, tested: dict(cases=dist.Poisson(I), positive=dist.Binomial(tested, I / 5)),
+        measure=form(lambda I, tested: dict(cases=dist.Poisson(I), positive=dist.Binomial(tested, I / 5))),
     )
     result = pp.pfilter(model, particles=10)
     first, second = stats.poisson.logpmf(3, 2), stats.binom.logpmf(4, 10, 0.4)
     assert_close(result.cond_loglik, [first, second, 0], 1e-13)
-    assert_close(result.cond_loglik_by_observable.select("cases", "positive"), [[first, 0], [0, second], [0, 0]], 1e-13)
+    assert_close(
+        result.cond_loglik_by_observable.select("cases", "positive"), [[first, 0], [0, second], [0, 0]], 1e-13
+    )
     simulated = pp.simulate(model, seed=1)
     assert simulated["positive"].is_null().to_list() == [True, False, True]
     assert simulated["cases"].null_count() == 0
@@ -193,9 +230,15 @@ def test_nulls_under_a_dmeasure_of_ones_own():
 
 @pytest.mark.parametrize("name", ["flu", "sir2", "linear_gaussian"])
 def test_threads_change_no_bit(name):
-    model = linear_gaussian() if name == "linear_gaussian" else getattr(pp.examples, name)(**(dict(times=[0.01, 0.02]) if name == "sir2" else {}))
+    model = (
+        linear_gaussian()
+        if name == "linear_gaussian"
+        else getattr(pp.examples, name)(**(dict(times=[0.01, 0.02]) if name == "sir2" else {}))
+    )
     particles = 1300 if name == "sir2" else 20_001
-    one, *others = (pp.pfilter(model, particles=particles, keep=KEEP, seed=7, threads=threads) for threads in (1, 2, 5))
+    one, *others = (
+        pp.pfilter(model, particles=particles, keep=KEEP, seed=7, threads=threads) for threads in (1, 2, 5)
+    )
     for other in others:
         assert (other.loglik, other.ess.tolist()) == (one.loglik, one.ess.tolist())
         assert all(getattr(other, table).equals(getattr(one, table)) for table in KEEP)
@@ -206,19 +249,30 @@ def test_threads_change_no_bit(name):
 def test_what_is_kept_and_the_form_of_the_measurement_change_nothing():
     plain = pp.pfilter(linear_gaussian(), particles=1000, seed=3)
     assert pp.pfilter(linear_gaussian(), particles=1000, seed=3, keep=KEEP).loglik == plain.loglik
-    assert_close(pp.pfilter(linear_gaussian(pp.vectorized), particles=1000, seed=3).loglik, plain.loglik, 1e-12)
+    assert_close(
+        pp.pfilter(linear_gaussian(pp.vectorized), particles=1000, seed=3).loglik, plain.loglik, 1e-12
+    )
 
 
 def test_every_kind_of_seed_is_recorded():
     model = pp.examples.flu()
-    results = [pp.pfilter(model, seed=seed) for seed in (None, 5, np.random.SeedSequence(5).spawn(1)[0], np.random.default_rng(5))]
+    results = [
+        pp.pfilter(model, seed=seed)
+        for seed in (None, 5, np.random.SeedSequence(5).spawn(1)[0], np.random.default_rng(5))
+    ]
     assert len({result.loglik for result in results}) == 4
     assert all(pp.pfilter(model, seed=result.seed).loglik == result.loglik for result in results)
 
 
 def test_a_result_is_immutable_and_pickles():
-    result = pickle.loads(pickle.dumps(pp.pfilter(pp.examples.flu(), keep="filter_mean", params=dict(beta=2.5), seed=1)))
-    assert (result.model.params["beta"], result.filter_mean.height, result.to_polars().columns) == (2.5, 14, ["day", "cond_loglik", "ess"])
+    result = pickle.loads(
+        pickle.dumps(pp.pfilter(pp.examples.flu(), keep="filter_mean", params=dict(beta=2.5), seed=1))
+    )
+    assert (result.model.params["beta"], result.filter_mean.height, result.to_polars().columns) == (
+        2.5,
+        14,
+        ["day", "cond_loglik", "ess"],
+    )
     with pytest.raises(AttributeError):
         result.loglik = 0
     with pytest.raises(ValueError, match="read-only"):
@@ -229,13 +283,17 @@ def test_a_result_is_immutable_and_pickles():
 
 def test_the_influenza_outbreak():
     model = pp.examples.flu()
-    assert_mean([pp.pfilter(model, particles=10_000, seed=seed).loglik for seed in range(20)], -63.81, 0.17, 20)
+    assert_mean(
+        [pp.pfilter(model, particles=10_000, seed=seed).loglik for seed in range(20)], -63.81, 0.17, 20
+    )
 
 
 def test_systematic_resample():
     weights = np.array([5.0, 0, 1, 0, 2])
     for seed in range(20):
-        assert (abs(np.bincount(pp.systematic_resample(weights, 9, seed=seed), minlength=5) - 9 * weights / 8) < 1).all()
+        assert (
+            abs(np.bincount(pp.systematic_resample(weights, 9, seed=seed), minlength=5) - 9 * weights / 8) < 1
+        ).all()
     assert weights.tolist() == [5, 0, 1, 0, 2]
     for bad in ([0, 0], [1, -1], [1, np.nan], []):
         with pytest.raises(pp.ModelError, match="weights"):

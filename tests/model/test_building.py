@@ -24,7 +24,14 @@ def measure(I, rho):
 
 
 def build(**changes):
-    base = dict(data=DATA, times="day", t0=0, params=dict(I_0=10, growth=1.1, rho=0.4), rprocess=pp.discrete_time(step), measure=measure)
+    base = dict(
+        data=DATA,
+        times="day",
+        t0=0,
+        params=dict(I_0=10, growth=1.1, rho=0.4),
+        rprocess=pp.discrete_time(step),
+        measure=measure,
+    )
     return pp.Pomp(**base | changes)
 
 
@@ -55,14 +62,40 @@ def test_every_kind_of_table_gives_the_same_model(tmp_path):
     ("changes", "error", "message"),
     [
         (dict(acumvars="I"), TypeError, "Did you mean 'accumvars'"),
-        (dict(measure=None, dmeasure=lambda reports, I: -I * reports), pp.ModelError, r"(?s)dmeasure takes 'reports'.*'cases'"),
-        (dict(params=None, rinit=lambda: dict(I=1), measure=None, dmeasure=lambda reports, I: -I * reports), pp.ModelError, "'reports'.*'cases'"),
+        (
+            dict(measure=None, dmeasure=lambda reports, I: -I * reports),
+            pp.ModelError,
+            r"(?s)dmeasure takes 'reports'.*'cases'",
+        ),
+        (
+            dict(
+                params=None, rinit=lambda: dict(I=1), measure=None, dmeasure=lambda reports, I: -I * reports
+            ),
+            pp.ModelError,
+            "'reports'.*'cases'",
+        ),
         (dict(measure=lambda I: dict(reports=dist.Poisson(I))), pp.ModelError, "'reports'.*'day', 'cases'"),
-        (dict(params=dict(I_0=10, grwth=1.1, rho=0.4)), pp.ModelError, "rprocess takes 'growth'.*Did you mean 'grwth'"),
-        (dict(rprocess=pp.onestep(lambda I: dict(R=I))), pp.ModelError, "rprocess names 'R', which is not a state.*rinit"),
-        (dict(rprocess=pp.onestep(lambda I, cases: dict(I=I + cases))), pp.ModelError, "Only the measurement reads the data"),
+        (
+            dict(params=dict(I_0=10, grwth=1.1, rho=0.4)),
+            pp.ModelError,
+            "rprocess takes 'growth'.*Did you mean 'grwth'",
+        ),
+        (
+            dict(rprocess=pp.onestep(lambda I: dict(R=I))),
+            pp.ModelError,
+            "rprocess names 'R', which is not a state.*rinit",
+        ),
+        (
+            dict(rprocess=pp.onestep(lambda I, cases: dict(I=I + cases))),
+            pp.ModelError,
+            "Only the measurement reads the data",
+        ),
         (dict(rprocess=pp.onestep(lambda I: I)), pp.ModelError, "must return a dict"),
-        (dict(rprocess=pp.onestep(lambda: dict(I=None))), pp.ModelError, "None for 'I', which is not a number"),
+        (
+            dict(rprocess=pp.onestep(lambda: dict(I=None))),
+            pp.ModelError,
+            "None for 'I', which is not a number",
+        ),
         (dict(rprocess=step), pp.ModelError, r"pp\.euler"),
         (dict(rprocess=pp.vectorfield(lambda: dict(I=0))), pp.ModelError, "as skeleton="),
         (dict(dmeasure=lambda cases, rng: cases), pp.ModelError, "must draw nothing"),
@@ -98,11 +131,17 @@ def test_mistakes_are_named_when_the_model_is_built(changes, error, message):
         (dict(params=dict(I=1)), "'I' is both a state and a parameter"),
         (dict(params=dict(cases=1)), "'cases' is both a parameter and an observable"),
         (dict(userdata=dict(rho=1)), "'rho' is both a parameter and an item of userdata"),
-        (dict(covar=pp.covariate_table(dict(time=[0, 9], rho=[1, 1]))), "'rho' is both a parameter and a covariate"),
+        (
+            dict(covar=pp.covariate_table(dict(time=[0, 9], rho=[1, 1]))),
+            "'rho' is both a parameter and a covariate",
+        ),
         (dict(data=DATA | dict(rho=[1] * 4)), "'rho' is both a parameter and a column"),
         (dict(params=dict(cases_0=1)), "'cases' is both a state and an observable"),
         (dict(params=dict(day=1)), "'day' is both the time column and a parameter"),
-        *((dict(params={name: 1}), f"'{name}' is both") for name in ("t", "dt", "rng", "sim", "loglik", "chain")),
+        *(
+            (dict(params={name: 1}), f"'{name}' is both")
+            for name in ("t", "dt", "rng", "sim", "loglik", "chain")
+        ),
     ],
 )
 def test_one_name_has_one_meaning(changes, message):
@@ -125,7 +164,9 @@ def test_misspelt_options_of_algorithms():
         pp.simulate(build(), nsim=2.5)
 
 
-@pytest.mark.parametrize("call", [lambda m: pp.pfilter(m, particles=1e12), lambda m: pp.simulate(m, nsim=10**12)])
+@pytest.mark.parametrize(
+    "call", [lambda m: pp.pfilter(m, particles=1e12), lambda m: pp.simulate(m, nsim=10**12)]
+)
 def test_a_request_too_large_for_memory_is_refused(call):
     with pytest.raises(pp.ModelError, match=r"1,000,000,000,000.*GB.*limit"):
         call(build())
@@ -157,7 +198,9 @@ def test_new_values_and_new_data_trace_nothing():
 
     model = build(rprocess=pp.discrete_time(counted))
     changed = model.with_params(growth=0.9).replace(data=DATA, params=dict(rho=0.5)).window(end=3)
-    assert loglik(changed) == loglik(build(data=pl.DataFrame(DATA).head(3), params=dict(I_0=10, growth=0.9, rho=0.5)))
+    assert loglik(changed) == loglik(
+        build(data=pl.DataFrame(DATA).head(3), params=dict(I_0=10, growth=0.9, rho=0.5))
+    )
     assert (len(calls), model.params["growth"]) == (1, 1.1)
 
 
@@ -171,7 +214,10 @@ def test_a_model_cannot_be_changed():
 
 
 def test_userdata_is_merged_and_traced_again():
-    model = build(userdata=dict(factor=2, kind="double"), rprocess=pp.onestep(lambda I, factor, kind: dict(I=I * factor if kind == "double" else I)))
+    model = build(
+        userdata=dict(factor=2, kind="double"),
+        rprocess=pp.onestep(lambda I, factor, kind: dict(I=I * factor if kind == "double" else I)),
+    )
     assert pp.simulate(model.replace(userdata=dict(factor=3)))["I"].to_list() == [30, 90, 270, 810]
     assert pp.simulate(model.replace(userdata=dict(kind="none")))["I"].to_list() == [10] * 4
 
@@ -186,10 +232,15 @@ def test_defaults_and_partial_arguments_stay_constants():
 
 
 def test_a_pickled_model_needs_none_of_its_functions():
-    model = build(measure=lambda I, scale: dict(cases=dist.Poisson(scale(I))), userdata=dict(scale=lambda x: 0.4 * x + 0.1))
+    model = build(
+        measure=lambda I, scale: dict(cases=dist.Poisson(scale(I))),
+        userdata=dict(scale=lambda x: 0.4 * x + 0.1),
+    )
     copy = pickle.loads(pickle.dumps(model))
     assert loglik(copy) == loglik(model)
-    assert loglik(copy.window(end=2).replace(params=dict(growth=1))) == loglik(model.window(end=2).with_params(growth=1))
+    assert loglik(copy.window(end=2).replace(params=dict(growth=1))) == loglik(
+        model.window(end=2).with_params(growth=1)
+    )
     with pytest.raises(pp.ModelError, match="Pass measure again"):
         copy.replace(userdata=dict(scale=abs))
 
@@ -207,9 +258,13 @@ def test_a_new_measure_takes_the_place_of_an_old_dmeasure():
 
 
 def test_an_accumulator_that_runs_too_long():
-    with pytest.warns(pp.PompWarning, match=r"'I' adds up over an interval of 70.*usual one is 7.*accumulate_from"):
+    with pytest.warns(
+        pp.PompWarning, match=r"'I' adds up over an interval of 70.*usual one is 7.*accumulate_from"
+    ):
         weekly([70, 77, 84, 91])
-    with pytest.warns(pp.PompWarning, match=r"interval of 14, from day = 21 to day = 35.*null row.*absent row"):
+    with pytest.warns(
+        pp.PompWarning, match=r"interval of 14, from day = 21 to day = 35.*null row.*absent row"
+    ):
         weekly([7, 14, 21, 35, 42, 49])
     assert weekly([31, 59, 90, 120]).times[-1] == 120
 
@@ -222,7 +277,9 @@ def test_a_burn_in_resets_the_count():
 def test_covariates_must_cover_the_times():
     births = dict(year=[0, 3], births=[1, 4])
     grows = dict(rprocess=pp.discrete_time(lambda I, births: dict(I=I + births)))
-    with pytest.raises(pp.DataError, match=r"'births'.*day = 0 to day = 3.*day = 0 to day = 4.*extrapolate=True"):
+    with pytest.raises(
+        pp.DataError, match=r"'births'.*day = 0 to day = 3.*day = 0 to day = 4.*extrapolate=True"
+    ):
         build(covar=pp.covariate_table(births, times="year"), **grows)
     model = build(covar=pp.covariate_table(births, times="year", extrapolate=True), **grows)
     assert pp.simulate(model, times=[6])["I"][0] == 10 + 21
@@ -236,7 +293,9 @@ def test_covariates_must_cover_the_times():
 @pytest.mark.parametrize("zone", [None, "date", "Europe/London"])
 def test_dates_as_times(zone):
     days = [datetime.date(2020, 1, 1) + datetime.timedelta(7 * week) for week in range(5)]
-    column = pl.Series(days) if zone == "date" else pl.Series(days).cast(pl.Datetime).dt.replace_time_zone(zone)
+    column = (
+        pl.Series(days) if zone == "date" else pl.Series(days).cast(pl.Datetime).dt.replace_time_zone(zone)
+    )
     model = build(
         data=DATA | dict(day=column[1:]),
         t0=days[0],
@@ -256,5 +315,11 @@ def test_dates_as_times(zone):
 
 def test_explain():
     text = build(params=dict(I_0=10, growth=1.1, rho=0.4, spare=1)).explain()
-    for phrase in ("discrete_time (dt=1)", "cases ~ Poisson", "never read        spare", "growth=1.1", "dmeasure"):
+    for phrase in (
+        "discrete_time (dt=1)",
+        "cases ~ Poisson",
+        "never read        spare",
+        "growth=1.1",
+        "dmeasure",
+    ):
         assert phrase in text

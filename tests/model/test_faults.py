@@ -8,10 +8,10 @@ import traceback
 import numpy as np
 import polars as pl
 import pytest
-from support import assert_mean
 
 import pomprs as pp
 from pomprs import dist
+from support import assert_mean
 
 FORMS = pytest.mark.parametrize("form", [lambda f: f, pp.vectorized], ids=["traced", "callback"])
 
@@ -28,7 +28,16 @@ def test_an_impossible_draw_is_told_in_full(form):
     with pytest.raises(pp.NumericalError) as caught:
         pp.simulate(stepping(form(step), S_0=1200000.4, p=0.125), nsim=3)
     message = str(pickle.loads(pickle.dumps(caught.value)))
-    for phrase in ("binomial", "1200000.4", "rng.binomial(S, p)", "test_faults.py", "time = 0", "particle 0", "p=0.125", "round"):
+    for phrase in (
+        "binomial",
+        "1200000.4",
+        "rng.binomial(S, p)",
+        "test_faults.py",
+        "time = 0",
+        "particle 0",
+        "p=0.125",
+        "round",
+    ):
         assert phrase in message
 
 
@@ -39,7 +48,9 @@ def test_the_run_stops_at_the_step_and_the_particle_that_failed(form):
 
     sets = pl.DataFrame(dict(fall=np.where(np.arange(900) % 400 == 399, 2.0, 0.0)))
     for threads in (1, 2):
-        with pytest.raises(pp.NumericalError, match=r"(?s)poisson.*-1\.0.*time = 1\.5, for particle 399.*x=-1,.*fall=2"):
+        with pytest.raises(
+            pp.NumericalError, match=r"(?s)poisson.*-1\.0.*time = 1\.5, for particle 399.*x=-1,.*fall=2"
+        ):
             pp.simulate(stepping(form(step), x_0=11, y_0=0, fall=0), params=sets, threads=threads)
 
 
@@ -48,7 +59,12 @@ def test_a_draw_in_a_branch_that_is_not_picked_is_no_error():
         early = rng.poisson(x)
         return dict(y=np.where(x > 0, early + rng.poisson(x), -1))
 
-    model = pp.Pomp(times=[1], t0=0, rinit=lambda rng: dict(x=rng.choice([-3.0, 2.0]), y=0), rprocess=pp.euler(step, dt=0.25))
+    model = pp.Pomp(
+        times=[1],
+        t0=0,
+        rinit=lambda rng: dict(x=rng.choice([-3.0, 2.0]), y=0),
+        rprocess=pp.euler(step, dt=0.25),
+    )
     paths = pp.simulate(model, nsim=4000, seed=1)
     assert set(paths.filter(x=-3)["y"]) == {-1}
     assert_mean(paths.filter(x=2)["y"], 4)
@@ -64,7 +80,9 @@ def test_a_nan_state_gives_the_line_where_it_was_born():
 
 
 def test_a_negative_sd_in_the_measurement_is_named():
-    model = stepping(lambda: {}, x_0=1, tau=-0.5).replace(data=dict(time=[1], y=[0]), measure=lambda x, tau: dict(y=dist.Normal(x, tau)))
+    model = stepping(lambda: {}, x_0=1, tau=-0.5).replace(
+        data=dict(time=[1], y=[0]), measure=lambda x, tau: dict(y=dist.Normal(x, tau))
+    )
     for run in (pp.simulate, pp.pfilter):
         with pytest.raises(pp.NumericalError, match=r"(?s)Normal.*sd.*-0\.5.*in measure"):
             run(model)
@@ -72,7 +90,9 @@ def test_a_negative_sd_in_the_measurement_is_named():
 
 @FORMS
 def test_a_nan_from_rmeasure_is_a_null(form):
-    model = stepping(lambda x: dict(x=x + 1), x_0=0).replace(rmeasure=form(lambda x: dict(y=np.where(x == 8, np.nan, x))))
+    model = stepping(lambda x: dict(x=x + 1), x_0=0).replace(
+        rmeasure=form(lambda x: dict(y=np.where(x == 8, np.nan, x)))
+    )
     assert pp.simulate(model)["y"].to_list() == [4, None, 12]
 
 
@@ -83,10 +103,12 @@ def test_two_draws_stay_two():
 
 def test_arithmetic_is_numpys_to_the_bit():
     def step(x, k):
-        return dict(whole=np.floor(x / k), cancelled=x * 0.1 - x * k / 490, chain=(x - 0.3) * k + x * x - 0.7 * x)
+        return dict(
+            whole=np.floor(x / k), cancelled=x * 0.1 - x * k / 490, mixed=(x - 0.3) * k + x * x - 0.7 * x
+        )
 
     x = 49.0 * np.arange(1, 500)
-    model = stepping(step, times=[0.25], x_0=0, whole_0=0, cancelled_0=0, chain_0=0, k=49)
+    model = stepping(step, times=[0.25], x_0=0, whole_0=0, cancelled_0=0, mixed_0=0, k=49)
     paths = pp.simulate(model, params=pl.DataFrame(dict(x_0=x)))
     assert all(paths[name].to_list() == values.tolist() for name, values in step(x, 49.0).items())
 
@@ -110,7 +132,9 @@ def test_a_callback_must_return_one_value_for_each_particle():
 @pytest.mark.parametrize("particles", [1, 2, 3])
 def test_a_callback_draws_for_each_particle_even_if_a_constant_is_as_long(particles):
     model = stepping(pp.vectorized(lambda x, rng: dict(x=x + rng.normal(size=2))), times=[0.25], x_0=[0, 0])
-    assert len(np.unique(pp.simulate(model, nsim=particles, seed=1).select(model.state_names))) == 2 * particles
+    assert (
+        len(np.unique(pp.simulate(model, nsim=particles, seed=1).select(model.state_names))) == 2 * particles
+    )
 
 
 def test_a_model_of_callbacks_is_seeded_and_pickles():
@@ -125,14 +149,31 @@ def test_a_model_of_callbacks_is_seeded_and_pickles():
     )
     logliks = [pp.pfilter(model, particles=2000, seed=seed).loglik for seed in range(20)]
     assert_mean(logliks, dist.MultivariateNormal([0, 0], [[3, 2], [2, 4]]).logpdf([0.5, 1.0]))
-    assert pp.pfilter(pickle.loads(pickle.dumps(model)), particles=2000, seed=0, threads=5).loglik == logliks[0]
+    assert (
+        pp.pfilter(pickle.loads(pickle.dumps(model)), particles=2000, seed=0, threads=5).loglik == logliks[0]
+    )
 
 
 ENDLESS = {
     "steps": lambda: pp.simulate(pp.examples.flu(), times=[5e7], nsim=600, threads=2),
     "filter": lambda: pp.pfilter(pp.examples.flu().replace(t0=-5e7), threads=1),
-    "events": lambda: pp.simulate(pp.Pomp(times=[1], t0=0, params=dict(x_0=0), rprocess=pp.gillespie(lambda: [pp.Event(1e15, x=1)], max_events=1e15))),
-    "ode": lambda: pp.trajectory(pp.Pomp(times=[1e12], t0=0, params=dict(x_0=1, v_0=0), skeleton=pp.vectorfield(lambda x, v: dict(x=v, v=-x))), max_steps=1e15),
+    "events": lambda: pp.simulate(
+        pp.Pomp(
+            times=[1],
+            t0=0,
+            params=dict(x_0=0),
+            rprocess=pp.gillespie(lambda: [pp.Event(1e15, x=1)], max_events=1e15),
+        )
+    ),
+    "ode": lambda: pp.trajectory(
+        pp.Pomp(
+            times=[1e12],
+            t0=0,
+            params=dict(x_0=1, v_0=0),
+            skeleton=pp.vectorfield(lambda x, v: dict(x=v, v=-x)),
+        ),
+        max_steps=1e15,
+    ),
 }
 
 

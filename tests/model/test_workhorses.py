@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import assert_close, assert_mean
 
 import pomprs as pp
 from pomprs import dist, workhorses
 from pomprs.model.scale import EstimationScale
+from support import assert_close, assert_mean
 
 FORMS = pytest.mark.parametrize("form", [lambda f: f, pp.vectorized], ids=["traced", "callback"])
 
@@ -36,7 +36,11 @@ def test_one_declaration_gives_every_density(form):
     assert_close(workhorses.dmeasure(model, x), expected, 1e-13)
     assert_close(workhorses.emeasure(model, x).select("y", "z"), [[np.e, 1], [np.e**2, 2]], 1e-14)
     assert_close(workhorses.vmeasure(model, x), [np.diag([np.e, 4]), np.diag([np.e**2, 4])], 1e-14)
-    assert_close(workhorses.dprior(model, params=pl.DataFrame(dict(a=[1, 5]))), [stats.gamma(2, scale=3).logpdf(2) - np.log(4), -np.inf], 1e-13)
+    assert_close(
+        workhorses.dprior(model, params=pl.DataFrame(dict(a=[1, 5]))),
+        [stats.gamma(2, scale=3).logpdf(2) - np.log(4), -np.inf],
+        1e-13,
+    )
     with pytest.raises(pp.ModelError, match="covers one step of 1"):
         workhorses.dprocess(model, x, times=[0, 2])
 
@@ -47,7 +51,9 @@ def test_one_declaration_gives_every_draw(form):
     starts = workhorses.rinit(model, nsim=4000, seed=1)
     assert_mean(starts["x"], 0.5)
     assert_mean(workhorses.rprocess(model, dict(x=[8.0] * 4000, n=0), times=[2], seed=1)["x"], 2)
-    assert_mean(workhorses.rmeasure(model, dict(x=[1.0] * 4000, n=0), times=1, seed=1).select("y", "z"), [np.e, 1])
+    assert_mean(
+        workhorses.rmeasure(model, dict(x=[1.0] * 4000, n=0), times=1, seed=1).select("y", "z"), [np.e, 1]
+    )
     assert_mean(workhorses.rprior(model, nsim=4000, seed=1), [2, 6, 7])
 
 
@@ -74,7 +80,10 @@ def test_separate_components(form):
     assert workhorses.dmeasure(model, x).tolist() == [3.5, 1.25]
     assert workhorses.dmeasure(model, x, y=dict(y=2, z=0)).tolist() == [1, 2.5]
     assert workhorses.vmeasure(model, x)[1].tolist() == [[2, 1.25], [1.25, 1.5]]
-    assert (workhorses.dinit(model, x).tolist(), workhorses.dprocess(model, x).tolist()) == ([0.25, 0.625], [2.125])
+    assert (workhorses.dinit(model, x).tolist(), workhorses.dprocess(model, x).tolist()) == (
+        [0.25, 0.625],
+        [2.125],
+    )
     assert (workhorses.rprior(model)["a"][0], workhorses.dprior(model)[0]) == (1.5, -1.5)
 
 
@@ -82,7 +91,11 @@ def test_simulations_go_straight_back_in():
     model, sets = declared(lambda f: f), pl.DataFrame(dict(a=[0.1, 0.9]))
     paths = pp.simulate(model, nsim=3, params=sets, seed=1)
     x = paths["x"].to_numpy().reshape(6, 2)
-    assert_close(workhorses.dprocess(model, paths, params=sets), stats.norm(np.repeat([0.1, 0.9], 3) * x[:, 0], 2).logpdf(x[:, 1]), 1e-12)
+    assert_close(
+        workhorses.dprocess(model, paths, params=sets),
+        stats.norm(np.repeat([0.1, 0.9], 3) * x[:, 0], 2).logpdf(x[:, 1]),
+        1e-12,
+    )
     with pytest.raises(pp.ModelError, match="x has 3, times has 2"):
         workhorses.emeasure(model, dict(x=[1, 2, 3], n=0))
     with pytest.raises(pp.ModelError, match="no value for 'n'"):
@@ -98,7 +111,12 @@ def transformed(form=lambda f: f):
         to_est=form(lambda s: dict(s=np.cbrt(s))),
         from_est=form(lambda s: dict(s=s**3)),
     )
-    return pp.Pomp(times=[1], t0=0, params=dict(a=0.2, v=[-1, 2], b=0.3, p=0.25, c=0.5, q=3, r=-1, s=8), partrans=partrans)
+    return pp.Pomp(
+        times=[1],
+        t0=0,
+        params=dict(a=0.2, v=[-1, 2], b=0.3, p=0.25, c=0.5, q=3, r=-1, s=8),
+        partrans=partrans,
+    )
 
 
 @FORMS
@@ -107,7 +125,11 @@ def test_partrans_applies_all_that_is_declared_by_name(form):
     there = workhorses.partrans(model, dir="to_est")
     expected = [np.log(0.2), -1, np.log(2), np.log(0.3), -np.log(3), np.log(0.5), -np.log(3), -np.log(2), 2]
     assert_close(np.hstack(list(there.values())), expected, 1e-14)
-    assert_close(np.hstack(list(workhorses.partrans(model, there).values())), np.hstack(list(model.params.values())), 1e-14)
+    assert_close(
+        np.hstack(list(workhorses.partrans(model, there).values())),
+        np.hstack(list(model.params.values())),
+        1e-14,
+    )
     assert workhorses.partrans(model, dict(a=900, b=900, c=0))["a"] == 0.5
 
 
@@ -126,7 +148,9 @@ def test_the_estimation_scale_inverts_and_has_the_right_jacobian(point):
     assert_close([natural["c"], natural["a"] + natural["b"]], [0.5, 0.5], 1e-14)
     assert_close(scale.to_est(scale.from_est(point)), point, 1e-10)
     free = [model.param_names.index(name) for name in scale.coordinates]
-    slopes = (scale.from_est(point + 1e-6 * np.eye(7)) - scale.from_est(point - 1e-6 * np.eye(7)))[:, free] / 2e-6
+    slopes = (scale.from_est(point + 1e-6 * np.eye(7)) - scale.from_est(point - 1e-6 * np.eye(7)))[
+        :, free
+    ] / 2e-6
     assert_close(scale.log_jacobian(point), np.linalg.slogdet(slopes)[1], 1e-6)
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
-from support import assert_close, assert_mean, reference
 
 import pomprs as pp
+from support import assert_close, assert_mean, reference
 
 CASES = reference("process")
 
@@ -51,7 +51,9 @@ def test_competing_deaths_are_exactly_binomial():
     def events(N):
         return [pp.Event(0.3 * N, N=-1, A=1), pp.Event(0.0, N=100), pp.Event(0.7 * N, {"N": -1})]
 
-    model = pp.Pomp(times=[0.4, 1], t0=0, params=dict(N_0=12, A_0=0, still_0=5), rprocess=pp.gillespie(events))
+    model = pp.Pomp(
+        times=[0.4, 1], t0=0, params=dict(N_0=12, A_0=0, still_0=5), rprocess=pp.gillespie(events)
+    )
     last = pp.simulate(model, nsim=40_001, seed=1).filter(time=1)
     for name, probability in (("N", np.exp(-1)), ("A", 0.3 * -np.expm1(-1))):
         counts = np.bincount(np.minimum(last[name].cast(int), 8))
@@ -68,7 +70,9 @@ def test_vectors_of_events_with_parameters_that_differ():
     model = pp.Pomp(times=[0.5], t0=0, params=params, rprocess=pp.gillespie(events))
     paths = pp.simulate(model, nsim=3000, params=pl.DataFrame({"mu[1]": [2.0, 0.1]}), seed=2)
     for index, rate in enumerate([2.0, 0.1]):
-        assert_mean(paths.filter(param_set=index).select("N[0]", "N[1]"), [50 * np.exp(-0.5), 20 * np.exp(-rate / 2)])
+        assert_mean(
+            paths.filter(param_set=index).select("N[0]", "N[1]"), [50 * np.exp(-0.5), 20 * np.exp(-rate / 2)]
+        )
     assert (paths["total"] == 0.5 * (70 - paths["N[0]"] - paths["N[1]"])).all()
 
 
@@ -78,10 +82,14 @@ def test_accumulators_are_reset_before_the_rates_read_them():
     assert pp.simulate(model, seed=1)["C"].to_list() == [1, 1, 1]
 
 
-@pytest.mark.parametrize(("rate", "shown"), [(lambda x: -x, "-2"), (lambda x: np.log(-x), "nan"), (lambda x: x / 0, "inf")])
+@pytest.mark.parametrize(
+    ("rate", "shown"), [(lambda x: -x, "-2"), (lambda x: np.log(-x), "nan"), (lambda x: x / 0, "inf")]
+)
 def test_an_illegal_rate_is_named(rate, shown):
     process = pp.gillespie(lambda x: [pp.Event(0.0, x=-1), pp.Event(rate(x), x=1)])
-    with pytest.raises(pp.NumericalError, match=rf"(?s)rate of event 2, which changes 'x', is {shown}.*time = 0.*x=2"):
+    with pytest.raises(
+        pp.NumericalError, match=rf"(?s)rate of event 2, which changes 'x', is {shown}.*time = 0.*x=2"
+    ):
         pp.simulate(pp.Pomp(times=[1], t0=0, params=dict(x_0=2), rprocess=process), nsim=300, seed=1)
 
 
@@ -101,5 +109,7 @@ def test_bad_declarations():
 
 
 def test_a_state_may_be_called_rate():
-    model = pp.Pomp(times=[99], t0=0, params=dict(rate_0=3), rprocess=pp.gillespie(lambda rate: [pp.Event(rate, rate=-1)]))
+    model = pp.Pomp(
+        times=[99], t0=0, params=dict(rate_0=3), rprocess=pp.gillespie(lambda rate: [pp.Event(rate, rate=-1)])
+    )
     assert pp.simulate(model, seed=1)["rate"][0] == 0

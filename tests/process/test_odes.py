@@ -2,9 +2,9 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy.integrate import solve_ivp
-from support import assert_close, reference
 
 import pomprs as pp
+from support import assert_close, reference
 
 CASES = reference("process")
 
@@ -29,7 +29,9 @@ def test_accumulators_and_covariates(case):
     assert_close(path["H"], outputs["H"], 1e-7)
     # pomp's equations see H's total since t0. Ours see it reset, so z lacks what H held before.
     earlier = np.cumsum(outputs["H"]) - outputs["H"]
-    assert_close(path["z"], outputs["z"] - np.cumsum(earlier * np.diff(inputs["times"], prepend=inputs["t0"])), 1e-7)
+    assert_close(
+        path["z"], outputs["z"] - np.cumsum(earlier * np.diff(inputs["times"], prepend=inputs["t0"])), 1e-7
+    )
 
 
 def test_the_error_falls_with_the_fifth_power_of_the_step():
@@ -37,7 +39,9 @@ def test_the_error_falls_with_the_fifth_power_of_the_step():
     errors = []
     for steps in (8, 16, 32):
         path = pp.trajectory(model, times=np.linspace(0, 2, steps + 1), rtol=1, atol=1)
-        errors.append(np.hypot(path["x"][-1] - np.cos(2) + np.cos(4) / 3, path["v"][-1] + np.sin(2) - 2 * np.sin(4) / 3))
+        errors.append(
+            np.hypot(path["x"][-1] - np.cos(2) + np.cos(4) / 3, path["v"][-1] + np.sin(2) - 2 * np.sin(4) / 3)
+        )
     np.testing.assert_allclose(-np.diff(np.log2(errors)), 5, atol=0.25)
 
 
@@ -66,7 +70,15 @@ def van_der_pol(x, v):
 )
 def test_stiff_problems(field, start, times):
     path = pp.trajectory(ode(field, times, **{f"{name}_0": x for name, x in start.items()}), atol=1e-20)
-    solution = solve_ivp(lambda _, y: list(field(*y).values()), (0, times[-1]), list(start.values()), "LSODA", times, rtol=1e-11, atol=1e-22)
+    solution = solve_ivp(
+        lambda _, y: list(field(*y).values()),
+        (0, times[-1]),
+        list(start.values()),
+        "LSODA",
+        times,
+        rtol=1e-11,
+        atol=1e-22,
+    )
     np.testing.assert_allclose(path.select(start.keys()).to_numpy(), solution.y.T, rtol=1e-5)
 
 
@@ -75,9 +87,13 @@ def test_each_set_is_solved_alone_whether_stiff_or_not():
     rates = np.geomspace(0.1, 1e12, 300)
     together = pp.trajectory(model, params=pl.DataFrame(dict(k=rates)))
     times = np.array([1, 3])
-    np.testing.assert_allclose(together["x"].to_numpy().reshape(-1, 2), np.cos(times) + np.exp(-rates[:, None] * times), atol=1e-7)
+    np.testing.assert_allclose(
+        together["x"].to_numpy().reshape(-1, 2), np.cos(times) + np.exp(-rates[:, None] * times), atol=1e-7
+    )
     for index in (0, 90, 299):
-        assert together.filter(param_set=index)["x"].equals(pp.trajectory(model, params=dict(k=rates[index]))["x"])
+        assert together.filter(param_set=index)["x"].equals(
+            pp.trajectory(model, params=dict(k=rates[index]))["x"]
+        )
 
 
 def test_it_looks_neither_past_the_end_nor_across_a_jump():
@@ -88,7 +104,9 @@ def test_it_looks_neither_past_the_end_nor_across_a_jump():
         return dict(x=c)
 
     covar = pp.covariate_table(dict(time=[0, 5, 5.001, 10], c=[0, 1000, 0, 7]), order="constant")
-    model = pp.Pomp(times=[10], t0=0, params=dict(x_0=0), skeleton=pp.vectorfield(pp.vectorized(field)), covar=covar)
+    model = pp.Pomp(
+        times=[10], t0=0, params=dict(x_0=0), skeleton=pp.vectorfield(pp.vectorized(field)), covar=covar
+    )
     assert_close(pp.trajectory(model)["x"], [1], 1e-10)
     assert max(seen) == 10
 
@@ -101,7 +119,10 @@ def test_a_field_that_jumps_with_time(size):
 
 def test_a_solution_that_blows_up_is_an_error_and_not_a_short_path():
     model = ode(lambda x, r: dict(calm=0, x=r * x**2), [0.5, 2], calm_0=0, x_0=1, r=0.1)
-    with pytest.raises(pp.NumericalError, match=r"(?s)step size.*state 'x'.*Stiffness is not.*time = (1|0\.9999).*particle 1.*r=1"):
+    with pytest.raises(
+        pp.NumericalError,
+        match=r"(?s)step size.*state 'x'.*Stiffness is not.*time = (1|0\.9999).*particle 1.*r=1",
+    ):
         pp.trajectory(model, params=pl.DataFrame(dict(r=[0.1, 1])))
 
 

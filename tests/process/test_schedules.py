@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_close, reference
 
 import pomprs as pp
 from pomprs import workhorses
+from support import assert_close, reference
 
 CASES = reference("process")
 
@@ -34,10 +34,17 @@ def test_number_and_length_of_steps(case, plugin):
         return dict(n=n + 1, last=dt)
 
     for k, (start, end, dt) in enumerate(inputs["t1_t2_delta"]):
-        model = pp.Pomp(times=[end], t0=start, params=dict(n_0=0, last_0=0), rprocess=process(plugin, step, dt))
-        assert_close(pp.simulate(model).select("n", "last").row(0), [outputs["steps"][k], outputs["dt"][k]], 1e-11)
+        model = pp.Pomp(
+            times=[end], t0=start, params=dict(n_0=0, last_0=0), rprocess=process(plugin, step, dt)
+        )
+        assert_close(
+            pp.simulate(model).select("n", "last").row(0), [outputs["steps"][k], outputs["dt"][k]], 1e-11
+        )
         if "map_steps" in outputs:
-            assert pp.trajectory(model.replace(skeleton=pp.discrete_map(step, dt=dt)))["n"][0] == outputs["map_steps"][k]
+            assert (
+                pp.trajectory(model.replace(skeleton=pp.discrete_map(step, dt=dt)))["n"][0]
+                == outputs["map_steps"][k]
+            )
 
 
 @pytest.mark.parametrize("case", ["schedule_euler", "schedule_discrete", "schedule_onestep"])
@@ -48,7 +55,12 @@ def test_what_each_step_sees(case, is_callback):
 
     def step(n, T, H, C, t, dt, c):
         now = np.arange(steps) == (n[:, None] if is_callback else n)
-        return dict(n=n + 1, T=np.where(now, t, T), H=np.where(now, dt, H), C=np.where(now, c[:, None] if is_callback else c, C))
+        return dict(
+            n=n + 1,
+            T=np.where(now, t, T),
+            H=np.where(now, dt, H),
+            C=np.where(now, c[:, None] if is_callback else c, C),
+        )
 
     model = pp.Pomp(
         times=inputs["times"],
@@ -63,7 +75,9 @@ def test_what_each_step_sees(case, is_callback):
         assert_close([path[f"{state}[{k}]"][-1] for k in range(steps)], outputs[name], 1e-12)
 
 
-@pytest.mark.parametrize(("case", "key"), [("discrete_off_grid", "correct_n"), ("repeated_time_roundoff", "correct")])
+@pytest.mark.parametrize(
+    ("case", "key"), [("discrete_off_grid", "correct_n"), ("repeated_time_roundoff", "correct")]
+)
 def test_all_methods_keep_discrete_steps_on_one_grid(case, key):
     inputs, expected = CASES[case]["inputs"], CASES[case]["outputs"][key]
 
@@ -110,7 +124,10 @@ def test_accumulators(case, plugin):
         rmeasure=lambda H: dict(y=H),
         accumvars=["H"],
     )
-    for path, expected in ((pp.simulate(model), outputs[plugin]["simulate"]), (pp.trajectory(model), outputs["map"])):
+    for path, expected in (
+        (pp.simulate(model), outputs[plugin]["simulate"]),
+        (pp.trajectory(model), outputs["map"]),
+    ):
         for name, values in expected.items():
             assert_close(path[name], values, 1e-12)
     assert_close(filtered(model.replace(rmeasure=None))["H"], outputs[plugin]["pfilter_H"], 1e-12)
@@ -135,14 +152,20 @@ def test_lookup(case, order):
     inputs, expected = CASES[case]["inputs"], CASES[case]["outputs"][order]
     if (case, order) == ("lookup_repeated_ends", "linear"):
         expected = [1, 2, 2.5, 4, 4]  # pomp gives NaN where there is no segment to extend
-    assert_close(pp.lookup(table(inputs | dict(order=order), extrapolate=True), inputs["at"])["c"], expected, 1e-12)
+    assert_close(
+        pp.lookup(table(inputs | dict(order=order), extrapolate=True), inputs["at"])["c"], expected, 1e-12
+    )
 
 
 @given(st.lists(st.tuples(st.floats(0.01, 5), st.floats(-9, 9)), min_size=1, max_size=8), st.floats(0, 1))
 def test_lookup_interpolates_as_numpy_does(rows, share):
     times, values = np.cumsum([row[0] for row in rows]), [row[1] for row in rows]
     at = [*times, times[0] + share * (times[-1] - times[0])]
-    assert_close(pp.lookup(pp.covariate_table(dict(time=times, c=values)), at)["c"], np.interp(at, times, values), 1e-11)
+    assert_close(
+        pp.lookup(pp.covariate_table(dict(time=times, c=values)), at)["c"],
+        np.interp(at, times, values),
+        1e-11,
+    )
 
 
 def test_a_knot_keeps_its_value_beside_a_gap():
@@ -167,12 +190,20 @@ def test_the_covariate_that_each_component_sees():
         **dict.fromkeys(["dinit", "dmeasure", "dprocess"], lambda c: c),
     )
     x = dict(x=0)
-    assert_close([workhorses.rinit(model)["x"][0], workhorses.dinit(model, x)[0]], [outputs["rinit"], outputs["dinit"]], 1e-12)
+    assert_close(
+        [workhorses.rinit(model)["x"][0], workhorses.dinit(model, x)[0]],
+        [outputs["rinit"], outputs["dinit"]],
+        1e-12,
+    )
     for name, column in (("rmeasure", "y"), ("emeasure", "y"), ("skeleton", "x")):
         assert_close(getattr(workhorses, name)(model, x)[column], outputs[name], 1e-12)
     for name in ("dmeasure", "dprocess"):
         assert_close(getattr(workhorses, name)(model, x), outputs[name], 1e-12)
-    assert_close(pp.pfilter(model.replace(rprocess=pp.onestep(lambda: {})), particles=2).cond_loglik, outputs["dmeasure"], 1e-12)
+    assert_close(
+        pp.pfilter(model.replace(rprocess=pp.onestep(lambda: {})), particles=2).cond_loglik,
+        outputs["dmeasure"],
+        1e-12,
+    )
 
 
 def test_default_rinit():
@@ -186,12 +217,16 @@ def test_default_rinit():
 
 def test_several_parameter_sets():
     inputs, expected = CASES["simulate_order"]["inputs"], CASES["simulate_order"]["outputs"]["table"]
-    model = pp.Pomp(times=[1, 2], t0=0, params=dict(x_0=0), rprocess=pp.discrete_time(lambda x: dict(x=x + 1)))
+    model = pp.Pomp(
+        times=[1, 2], t0=0, params=dict(x_0=0), rprocess=pp.discrete_time(lambda x: dict(x=x + 1))
+    )
     paths = pp.simulate(model, nsim=inputs["nsim"], params=pl.DataFrame(dict(x_0=inputs["x_0"])))
     assert paths.columns == ["param_set", "sim", "time", "x"]
     in_pomps_order = paths.sort("time", "sim", "param_set")
     assert in_pomps_order["x"].to_list() == expected["x"]
-    assert [f"{k + 1}_{sim + 1}" for k, sim in in_pomps_order.select("param_set", "sim").rows()] == expected["id"]
+    assert [f"{k + 1}_{sim + 1}" for k, sim in in_pomps_order.select("param_set", "sim").rows()] == expected[
+        "id"
+    ]
 
 
 def test_results_are_matched_to_states_by_name():

@@ -16,6 +16,7 @@ from pomprs.model.compile import call_arguments, interpret
 from pomprs.model.compiled import Compiled
 from pomprs.model.environments import ArrayEnvironment
 from pomprs.model.namespace import Namespace
+from pomprs.model.variables import element_names
 
 
 @dataclass
@@ -33,8 +34,14 @@ class Callback:
     ) -> list[NDArray[np.float64]]:
         compiled = self.compiled
         assert compiled.callback is not None
+        if count in compiled.vector_lengths:
+            # With a spare particle, NumPy cannot take the one axis for the other.
+            longer = [value if isinstance(value, float) else np.append(value, value[0]) for value in inputs]
+            return [output[:count] for output in self(count + 1, longer, key, lenient)]
         values = dict(zip(compiled.parts[self.part].inputs, inputs, strict=True))
-        rng = ArrayRng(count, key, strict=not lenient)
+        columns = (values[name] for name in element_names(self.names.columns_read) if name in values)
+        has_gap = compiled.role == "measure" and any(np.isnan(column).any() for column in columns)
+        rng = ArrayRng(count, key, strict=not (lenient or has_gap))
         env = ArrayEnvironment(
             self.where, self.names.states, lambda name: self._value(values, name), count, rng
         )

@@ -18,7 +18,7 @@ from pomprs.model import derive, transitions
 from pomprs.model.compiled import Compiled, Part, Vectorized
 from pomprs.model.derive import Given, Outputs
 from pomprs.model.environments import ArrayEnvironment, Environment, TracedEnvironment
-from pomprs.model.namespace import Namespace
+from pomprs.model.namespace import READABLE, Namespace
 from pomprs.model.variables import Variable, element_names, find, plain_name, resolve
 
 Parts = dict[str, Callable[[], Outputs]]
@@ -105,6 +105,9 @@ def interpret(
     if role in ("map", "field", "emeasure", "to_est", "from_est") and any(given.is_law for given in givens):
         raise ModelError(f"{env.where} returns a distribution, but must return numbers. Use its .mean.")
     derivations = derive.derivations(role, givens, draws)
+    columns = [item for name, item in env.read_so_far.items() if name in names.columns_read]
+    if role == "measure" and columns:
+        derivations["draw"] = derive.draw_unless_null(columns)
     return givens, {
         name: functools.partial(derivation, env, givens) for name, derivation in derivations.items()
     }
@@ -171,12 +174,15 @@ def compile_function(
     arguments = arguments_of(function, role, names, where)
     reads = {name: found for name in arguments if (found := names.argument(name, role, where)) is not None}
     env: Environment
+    lengths: set[int] = set()
     if isinstance(form, Vectorized):
         rng = ArrayRng(_TRIAL_PARTICLES, (0, 0), strict=False)
         env = ArrayEnvironment(where, names.states, trial_value, _TRIAL_PARTICLES, rng, is_trial=True)
         draws = "rng" in arguments
         with np.errstate(all="ignore"):
             givens, parts = _try_callback(env, function, role, names, arguments, reads)
+        variables = [*reads.values(), *(given.variable for given in givens)]
+        lengths = rng.shared_lengths | {length for variable in variables for length in variable.shape}
     else:
         env = TracedEnvironment(where, names.states, graph := Graph())
         result = trace(graph, function, call_arguments(env, arguments, reads, names.userdata))
@@ -194,6 +200,7 @@ def compile_function(
         families={g.variable.name: type(g.value).__name__ if g.is_law else "Point" for g in givens},
         discrete=tuple(given.variable.name for given in givens if given.is_law and given.value.discrete),
         draws=draws,
+        vector_lengths=tuple(sorted(lengths)),
         callback=form if isinstance(form, Vectorized) else None,
     )
     if compiled.callback is None:
@@ -212,9 +219,12 @@ def _try_callback(
     """Call it on made-up values, to learn what it returns. Such values may upset it, so only where needed."""
     kwargs = call_arguments(env, arguments, reads, names.userdata)
     states = element_names(names.states) if role in _UPDATING else []
+    time = ["t"] if "t" in READABLE[role] else []  # for messages
 
     def part(outputs: Any) -> Part:
-        return Part(tuple(dict.fromkeys([*element_names(env.read_so_far), *states])), tuple(outputs), None)
+        return Part(
+            tuple(dict.fromkeys([*element_names(env.read_so_far), *states, *time])), tuple(outputs), None
+        )
 
     if role in DENSITIES:
         return [], {"density": part(["loglik"])}

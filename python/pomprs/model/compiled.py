@@ -85,6 +85,8 @@ class Compiled:
     """Whether the function itself uses `rng`."""
     callback: Vectorized | None = None
     source: Source | None = None
+    vector_lengths: tuple[int, ...] = ()
+    """For a callback: the numbers of particles at which one of its vectors could pass for the particles."""
 
     # A traced function is kept only while this object lives, in case it must be traced again.
     function: ClassVar[Callable[..., Any] | None] = None

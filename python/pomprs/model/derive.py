@@ -6,6 +6,7 @@ real arrays alike.
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ import numpy as np
 from pomprs.errors import ModelError
 from pomprs.language.distribution import Distribution
 from pomprs.language.values import Value
-from pomprs.model.environments import Environment
+from pomprs.model.environments import ArrayEnvironment, Environment
 from pomprs.model.variables import Variable
 
 Outputs = dict[str, Value]
@@ -113,6 +114,21 @@ MOMENTS: dict[str, Derivation] = {
     "var": _for_each(lambda env, given: given.value.var if given.is_law else 0.0),
 }
 TAILS = {"cdf": _tail(upper=False), "sf": _tail(upper=True)}
+
+
+def draw_unless_null(columns: list[Variable]) -> Derivation:
+    """An observable is null where a gap in one of the data's `columns` leaves its distribution undefined."""
+
+    def draw(env: Environment, given: Given) -> object:
+        if not given.is_law:
+            return given.value
+        value = given.value.sample(env.rng)
+        if isinstance(env, ArrayEnvironment):
+            return value
+        has_gap = functools.reduce(np.logical_or, [np.isnan(env.read(column)).any() for column in columns])
+        return np.where(has_gap, np.where(np.isnan(given.value.mean + given.value.var), np.nan, value), value)
+
+    return _for_each(draw)
 
 
 def derivations(role: str, givens: list[Given], draws: bool) -> dict[str, Derivation]:

@@ -197,7 +197,16 @@ class Engine:
     def _names(self) -> Namespace:
         b = self.blueprint
         return Namespace(
-            b.labels, self.axis.name, b.params, False, b.covariates, {}, b.userdata, b.states, b.observables
+            b.labels,
+            self.axis.name,
+            b.params,
+            False,
+            b.covariates,
+            {},
+            b.userdata,
+            b.states,
+            b.observables,
+            b.other_columns,
         )
 
     def state_indices(self, names: Iterable[str]) -> list[int]:

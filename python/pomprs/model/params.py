@@ -25,7 +25,19 @@ Vector = NDArray[np.float64]
 
 # A table of results can be given back as parameter sets, with these columns still in it.
 _RESULT_COLUMNS = frozenset(
-    {"sim", "param_set", "chain", "iteration", "loglik", "loglik_se", "objective", "slice"}
+    {
+        "sim",
+        "param_set",
+        "chain",
+        "iteration",
+        "loglik",
+        "loglik_se",
+        "objective",
+        "slice",
+        "start",
+        "iterations",
+        "reason",
+    }
 )
 
 
