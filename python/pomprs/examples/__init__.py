@@ -11,7 +11,9 @@ from pomprs.examples._flu import flu
 from pomprs.examples._gaussian import ou2, rw2
 from pomprs.examples._growth import gompertz, ricker, verhulst
 from pomprs.examples._measles import measles
+from pomprs.examples._niamey import niamey
 from pomprs.examples._sir import sir, sir2
+from pomprs.examples._theta_logistic import theta_logistic
 
 __all__ = [
     "blowflies1",
@@ -21,10 +23,12 @@ __all__ = [
     "flu",
     "gompertz",
     "measles",
+    "niamey",
     "ou2",
     "ricker",
     "rw2",
     "sir",
     "sir2",
+    "theta_logistic",
     "verhulst",
 ]

@@ -1,0 +1,1 @@
+"""Minimising an objective, and saying how far the answer can be trusted."""

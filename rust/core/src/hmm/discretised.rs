@@ -1,0 +1,205 @@
+//! A model, at one set of parameters, as a chain on a grid.
+
+use super::band::{Band, Row};
+use super::probe::{Conditional, Origin, Probe};
+use super::rows::Marginal;
+use super::{Chain, Description, Family, Grid, Initial, Layout, Rule, likelihood};
+use crate::control::Control;
+use crate::error::{Error, Result};
+use crate::model::{Component, Moment, Params, Run, Steps, Worker};
+use crate::swarm::Swarm;
+use crate::team::Team;
+use std::sync::Arc;
+
+const WHOLE: Band = Band { depth: f64::INFINITY, log: true };
+
+pub struct Discretised<'a> {
+    layout: &'a Layout,
+    probe: Probe<'a>,
+    memory: usize,
+    /// Whether the first step starts from a known point, rather than from the middle of its cell.
+    head_start: bool,
+    step: Moment<'a>,
+    /// For every cell, in the steps that have `key`; None until they are wanted.
+    marginals: Option<Vec<Marginal>>,
+    key: Vec<u64>,
+}
+
+impl<'a> Discretised<'a> {
+    pub fn new(layout: &'a Layout, run: Run<'a>, worker: &'a mut Worker, memory: usize) -> Self {
+        let moment = run.moment(run.timeline.t0, f64::NAN);
+        let probe = Probe { run: Run { lenient: true, ..run }, worker, moment };
+        let mut chain =
+            Self { layout, probe, memory, head_start: false, step: moment, marginals: None, key: Vec::new() };
+        if let Initial::Model(Description::Independent { families, .. }) = &layout.initial {
+            chain.head_start =
+                families.iter().all(|&family| family == Family::Point) && chain.schedule(0).count > 0;
+        }
+        chain
+    }
+
+    fn schedule(&self, n: usize) -> Steps {
+        let timeline = self.probe.run.timeline;
+        let (start, end) = timeline.interval(n);
+        self.layout.scheme.steps(timeline.origin, start, end)
+    }
+
+    /// The mean and variance of each output of a measurement's component, at each time in turn, when the
+    /// cells have the probabilities in that time's row of `weights`.
+    pub fn moments(&mut self, component: &Arc<Component>, weights: &[f64]) -> Result<Vec<[f64; 2]>> {
+        let mut moments = Vec::new();
+        for (n, weights) in weights.chunks(self.layout.grid.cells()).enumerate() {
+            self.control().check()?;
+            self.probe.moment = self.probe.run.observation(n);
+            for values in self.probe.columns(component, None, &self.layout.cells)? {
+                let terms = || weights.iter().zip(&values).filter(|(weight, _)| **weight > 0.0);
+                let mean: f64 = terms().map(|(weight, value)| weight * value).sum();
+                moments.push([mean, terms().map(|(weight, value)| weight * (value - mean).powi(2)).sum()]);
+            }
+        }
+        Ok(moments)
+    }
+}
+
+impl Chain for Discretised<'_> {
+    fn grid(&self) -> &Grid {
+        &self.layout.grid
+    }
+
+    fn control(&self) -> &Control {
+        self.probe.run.control
+    }
+
+    fn memory(&self) -> usize {
+        self.memory
+    }
+
+    fn times(&self) -> &[f64] {
+        &self.probe.run.timeline.times
+    }
+
+    fn initial(&mut self, weights: &mut [f64]) -> Result<f64> {
+        let (layout, first, run) = (self.layout, self.schedule(0), self.probe.run);
+        let description = match &layout.initial {
+            Initial::Model(description) => description,
+            Initial::Even(weight) => {
+                weights.fill(*weight);
+                return Ok(1.0);
+            }
+        };
+        let (probe, mut row, mut point) =
+            (&mut self.probe, Row::default(), Swarm::new(1, layout.states.len())?);
+        probe.moment = run.moment(run.timeline.t0, f64::NAN);
+        let marginals = probe.marginals(layout, description, &point)?;
+        if self.head_start {
+            let mut states = vec![0.0; layout.states.len()];
+            for (&state, marginal) in layout.states.iter().zip(&marginals) {
+                states[state] = marginal.mean;
+                point.set_column(state, |_| marginal.mean);
+            }
+            probe.moment = run.moment(first.time(0), first.dt);
+            let marginals = probe.marginals(layout, &layout.step, &point)?;
+            let mut law =
+                Conditional { probe, layout, description: &layout.step, origin: Origin::Point(&states) };
+            law.fill(&mut row, &marginals, layout.rule, WHOLE)?;
+        } else {
+            // The trapezoid rule would halve the end cells of a uniform distribution, or miss a narrow one.
+            Conditional { probe, layout, description, origin: Origin::Nowhere }.fill(
+                &mut row,
+                &marginals,
+                Rule::Cdf,
+                WHOLE,
+            )?;
+        }
+        row.write_logs(WHOLE, weights);
+        if weights.iter().all(|&weight| weight == f64::NEG_INFINITY) {
+            return Err(Error::Numerical(
+                "No cell of the grid can hold the initial state. Move or widen the grid.".into(),
+            ));
+        }
+        Ok(row.sum)
+    }
+
+    fn steps(&self, n: usize) -> Result<usize> {
+        Ok(match self.layout.initial {
+            Initial::Even(_) if n == 0 => 0,
+            _ => self.schedule(n).count as usize - usize::from(n == 0 && self.head_start),
+        })
+    }
+
+    fn select(&mut self, n: usize, step: usize, key: &mut Vec<u64>) -> Result<()> {
+        let (steps, run, known) = (self.schedule(n), self.probe.run, key.len());
+        self.step = run.moment(steps.time(step as u64 + u64::from(n == 0 && self.head_start)), steps.dt);
+        key.extend(
+            self.layout.changing.iter().map(|&variable| run.read(&[], &self.step, variable).at(0).to_bits()),
+        );
+        if self.key != key[known..] {
+            (self.key, self.marginals) = (key[known..].to_vec(), None);
+        }
+        Ok(())
+    }
+
+    fn row(&mut self, cell: usize, band: Band, row: &mut Row) -> Result<()> {
+        let (layout, probe) = (self.layout, &mut self.probe);
+        probe.moment = self.step;
+        let all = match &self.marginals {
+            Some(all) => all,
+            None => self.marginals.insert(probe.marginals(layout, &layout.step, &layout.cells)?),
+        };
+        let marginals = all.chunks(layout.states.len()).nth(cell).unwrap_or_default();
+        Conditional { probe, layout, description: &layout.step, origin: Origin::Cell(cell) }.fill(
+            row,
+            marginals,
+            layout.rule,
+            band,
+        )
+    }
+
+    fn emission(&mut self, n: usize, densities: &mut [f64]) -> Result<bool> {
+        self.control().check()?;
+        if !self.probe.run.timeline.is_observed(n) {
+            densities.fill(0.0);
+            return Ok(false);
+        }
+        self.probe.moment = self.probe.run.observation(n);
+        self.probe.evaluate(&self.layout.dmeasure, None, &self.layout.cells, |output, first, values| {
+            let totals = &mut densities[first..first + values.len()];
+            if output == 0 {
+                totals.copy_from_slice(values);
+            } else {
+                totals.iter_mut().zip(values).for_each(|(total, term)| *total += term);
+            }
+        })?;
+        Ok(true)
+    }
+
+    fn blame(&mut self, n: usize, cell: usize) -> Result<()> {
+        let run = Run { lenient: false, ..self.probe.run };
+        let mut strict = Probe { run, worker: self.probe.worker, moment: run.observation(n) };
+        let lane = Swarm::new(1, self.layout.states.len())?;
+        strict.columns(&self.layout.dmeasure, Some(&self.layout.states_in(cell)), &lane).map(drop)
+    }
+}
+
+/// The log likelihood of each set of parameters, in parallel; NaN where the model fails.
+pub fn logliks(layout: &Layout, run: &Run, sets: &[Params], memory: usize) -> Result<Vec<f64>> {
+    let control = run.control;
+    let mut logliks = vec![f64::NAN; sets.len()];
+    let share = memory / control.threads().min(sets.len()).max(1);
+    Team::<Worker>::default().for_each(
+        control,
+        !layout.calls_back(),
+        sets.iter().zip(&mut logliks),
+        |worker, (params, out)| {
+            let mut chain = Discretised::new(layout, Run { params, ..*run }, worker, share);
+            match likelihood(&mut chain, &mut [], None) {
+                Ok(found) => *out = found.loglik,
+                Err(Error::Fault(_) | Error::Numerical(_)) => {}
+                Err(error) => return Err(error),
+            }
+            control.advance(1);
+            Ok(())
+        },
+    )?;
+    Ok(logliks)
+}
