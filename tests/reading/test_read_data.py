@@ -1,5 +1,6 @@
 import gzip
 import io
+import math
 import pickle
 from datetime import UTC, date, datetime
 
@@ -212,6 +213,34 @@ def test_a_first_datum_that_is_missing_is_no_header():
 def test_a_header_may_hold_numbers():
     assert read("day,0,5\n1,10,20\n2,11,21\n").columns == ["day", "0", "5"]
     assert read("0,5\n1,10\n", header=True).columns == ["0", "5"]
+
+
+def test_bare_numbers_with_commas_may_be_one_column():
+    with pytest.warns(pp.PompWarning, match="two numbers"):
+        read("3,404\n3,053\n")
+    assert read("3,404\n3,053\n", decimal=",").rows() == [(3.404,), (3.053,)]
+
+
+def test_a_code_for_missing_matches_as_a_number():
+    assert read("t,y\n1,-999\n2,-999.0\n3,4\n", na_values=-999)["y"].to_list() == [None, None, 4]
+
+
+def test_names_are_not_patterns():
+    assert read("t,^a$,*\n1,2,3\n", "t").rows(named=True) == [{"t": 1, "^a$": 2, "*": 3}]
+    assert read("t,^a$,*\n1,2,3\n", "t", columns=["*"]).rows() == [(1, 3)]
+
+
+def test_a_model_reads_a_path(tmp_path):
+    (tmp_path / "flu.csv").write_text("School outbreak\n\nDay;In Bed;\n1;3;\n2;NA;\n", encoding="utf-16")
+    model = pp.Pomp(
+        tmp_path / "flu.csv",
+        times="day",
+        t0=0,
+        rinit=lambda: dict(x=2),
+        rprocess=pp.onestep(lambda x: dict(x=x)),
+        measure=lambda x: dict(in_bed=pp.dist.Poisson(x)),
+    )
+    assert pp.pfilter(model, particles=2, seed=1).loglik == pytest.approx(math.log(8 / 6) - 2)
 
 
 def test_tables_written_by_r():

@@ -30,7 +30,9 @@ class Conventions:
 
 class _Column:
     def __init__(self, raw: pl.Series, places: Sequence[int], unit: str, na_values: Collection[str]) -> None:
-        self.name, self.raw, self._places, self._unit = raw.name, raw, places, unit
+        self.name, self._places, self._unit = raw.name, places, unit
+        # polars takes some names, such as "*", for patterns.
+        self.raw = raw = raw.alias("cells").str.strip_chars().fill_null("")
         lower = raw.str.to_lowercase()
         self.errors = lower.is_in(list(SPREADSHEET_ERRORS))
         self.filled = ~(lower.is_in(list(MISSING)) | self.errors | raw.is_in(list(na_values)))
@@ -149,7 +151,7 @@ def _dates(column: _Column, notes: list[str]) -> pl.Series:
         raise DataError(
             f"only some times in the column '{column.name}' have a time zone. Give all or none one."
         )
-    moments = pl.Series(column.name, [reading.get(text) for text in texts])
+    moments = pl.Series([reading.get(text) for text in texts])
     if any(len(parts["year"]) == 2 for parts in known):
         first, last = moments.dt.date().drop_nulls().sort()[[0, -1]]
         notes.append(
@@ -194,6 +196,8 @@ def typed_columns(
     columns = [_Column(text, places, unit, conventions.na_values) for text in texts]
     numeric = [column for column in columns if column.is_numeric and column.name not in conventions.text]
     marks = {mark for column in numeric for mark in column.decimal_marks()}
+    # A code such as -999 may be saved as -999.0.
+    codes = [float(code) for code in conventions.na_values if re.fullmatch(r"-?\d+(\.\d*)?", code)]
 
     def typed(column: _Column) -> pl.Series:
         dated = column.name == conventions.times or (
@@ -210,6 +214,7 @@ def typed_columns(
                 values = _numbers(
                     column, conventions.decimal or _decimal_mark(column, marks, conventions.separator)
                 )
+                values = values.set(values.cast(pl.Float64).is_in(codes).fill_null(False), None)
                 return _dates_among_numbers(column, values, notes) if dated else values
             if _holds_dates(column):
                 return _other_dates(column, conventions.date_format, notes)

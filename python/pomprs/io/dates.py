@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from datetime import UTC, datetime, timedelta
 
@@ -16,26 +17,28 @@ _CLOCK = (
 )
 _YEAR, _DAY = r"(?P<year>\d{4}|\d\d)", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _NAME = rf"(?P<month>{'|'.join(_MONTH_NUMBERS)})\.?"
-_FORMS = [
-    re.compile(form + _CLOCK, re.IGNORECASE | re.ASCII)
-    for form in (
-        r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
-        rf"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second_field>\d\d?)(?P=mark){_YEAR}",
-        rf"{_DAY}[-/. ]*{_NAME}[-/, ]*{_YEAR}",
-        rf"{_NAME}[-/ ]*{_DAY}[-/, ]+{_YEAR}",
-        rf"(?P<year>\d{{4}})[-/ ]{_NAME}(?:[-/ ]{_DAY})?",
-        rf"{_NAME}[-/ ]*(?P<year>\d{{4}})",
-        r"(?P<year>\d{4})[-/](?P<month>\d\d)",
-        r"(?P<year>\d{4})-?W(?P<week>\d\d)",
-    )
-]
+_FORMS = (
+    r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+    rf"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second_field>\d\d?)(?P=mark){_YEAR}",
+    rf"{_DAY}[-/. ]*{_NAME}[-/, ]*{_YEAR}",
+    rf"{_NAME}[-/ ]*{_DAY}[-/, ]+{_YEAR}",
+    rf"(?P<year>\d{{4}})[-/ ]{_NAME}(?:[-/ ]{_DAY})?",
+    rf"{_NAME}[-/ ]*(?P<year>\d{{4}})",
+    r"(?P<year>\d{4})[-/](?P<month>\d\d)",
+    r"(?P<year>\d{4})-?W(?P<week>\d\d)",
+)
 
 Fields = dict[str, str]
 
 
+@functools.cache
+def _patterns() -> list[re.Pattern[str]]:
+    return [re.compile(form + _CLOCK, re.IGNORECASE | re.ASCII) for form in _FORMS]
+
+
 def date_fields(text: str) -> Fields | None:
     """The parts of a date. Where the order is open, day and month are `first` and `second_field`."""
-    match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
+    match = next(filter(None, (pattern.fullmatch(text) for pattern in _patterns())), None)
     return None if match is None else {name: part for name, part in match.groupdict().items() if part}
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import io
+import itertools
 import os
 import zlib
 from collections.abc import Iterable, Sequence
@@ -14,7 +15,7 @@ import polars as pl
 
 from pomprs.arguments import checked_options, name_list, one_of, whole_number
 from pomprs.errors import DataError, quoted, suggest, warn
-from pomprs.io.cells import is_number, name_key
+from pomprs.io.cells import Row, is_number, name_key
 from pomprs.io.columns import OTHER_MARK, Conventions, typed_columns
 from pomprs.io.excel import excel_rows
 from pomprs.io.layout import Layout, extent, find_layout
@@ -137,11 +138,9 @@ def read_data(
             places = [row.line for row in layout.body]
         frame = _named(frame, own_names, wanted, times, has_header, notes)
         if columns is not None:
-            frame = frame.select(
-                pl.selectors.by_name([name for name in wanted if name == times or name in kept])
-            )
+            frame = pl.DataFrame([frame.get_column(name) for name in wanted if name == times or name in kept])
         conventions = Conventions(decimal, separator or ";", date_format, missing, as_text, times)
-        texts = [column.str.strip_chars().fill_null("") for column in frame if column.dtype == pl.String]
+        texts = [column for column in frame if column.dtype == pl.String]
         frame = frame.with_columns(typed_columns(texts, places, unit, conventions, notes))
         if times is not None:
             frame = _with_checked_times(frame, times, places, unit)
@@ -241,18 +240,32 @@ def _text_frame(layout: Layout, separator: str | None, notes: list[str]) -> pl.D
         notes.append(
             "lines without a value were left out of the only column. Write NA where a value is missing."
         )
+    if header is None and separator == "," and _may_be_decimals(body):
+        notes.append(
+            f"line {body[0].line} ({','.join(body[0].cells)}) was read as two numbers. If it is one, give "
+            "decimal=',' or thousands=','."
+        )
     names = [" ".join(name.split()) for name in header.cells] if header else []
     columns: dict[str, list[str]] = {}
     for k in range(max(width, widest)):
-        name = names[k] if k < len(names) else ""
         cells = [row.cells[k] if k < len(row.cells) else "" for row in body]
+        name = (names[k] if k < len(names) else "") or (f"column_{k + 1}" if any(cells) else "")
         if name in columns:
             raise DataError(
                 f"two columns are called '{name}'. Rename one, or skip the header and give names=."
             )
-        if name or any(cells):
-            columns[name or f"column_{k + 1}"] = cells
+        if name:
+            columns[name] = cells
     return pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
+
+
+def _may_be_decimals(rows: Sequence[Row]) -> bool:
+    """Whether every row is two whole numbers, of which the first do not rise as times would."""
+    if not all(
+        len(row.cells) == 2 and is_number(",".join(row.cells)) and row.cells[0].isdecimal() for row in rows
+    ):
+        return False
+    return any(int(row.cells[0]) >= int(after.cells[0]) for row, after in itertools.pairwise(rows))
 
 
 def _named(

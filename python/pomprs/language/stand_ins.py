@@ -40,7 +40,7 @@ _MODULES = frozenset({"numpy", "numpy.linalg", "scipy", "scipy.special"})
 _LIBRARIES = {*OTHERS_PACKAGES, *sys.stdlib_module_names, "pomprs"}
 
 
-def _logsumexp(a: Any, axis: Any = None, keepdims: bool = False) -> Any:
+def _logsumexp(a: Any, axis: Any = None, keepdims: Any = False) -> Any:
     return np.logaddexp.reduce(a, axis=axis, keepdims=keepdims)
 
 
