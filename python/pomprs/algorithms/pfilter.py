@@ -35,11 +35,12 @@ KEEP = (
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
-def _kept(name: str, about: str) -> Any:
-    def frame(self: PfilterResult) -> pl.DataFrame:
+def kept_property(name: str, about: str) -> Any:
+    def frame(self: Any) -> pl.DataFrame:
         if name not in self._kept:
             raise NotKeptError(f"This filter did not keep {name}. Run it again with keep=['{name}'].")
-        return self._kept[name].clone()
+        kept: pl.DataFrame = self._kept[name]
+        return kept.clone()
 
     return property(frame, doc=about)
 
@@ -71,22 +72,26 @@ class PfilterResult(Result):
     _shares: Mapping[str, Array]
     _kept: Mapping[str, pl.DataFrame]
 
-    pred_mean = _kept("pred_mean", "The states' means at each time, given the data before it.")
-    pred_var = _kept("pred_var", "The states' variances at each time, given the data before it.")
-    pred_quantiles = _kept("pred_quantiles", "Their quantiles, with a row for each time and `quantile`.")
-    filter_mean = _kept(
+    pred_mean = kept_property("pred_mean", "The states' means at each time, given the data before it.")
+    pred_var = kept_property("pred_var", "The states' variances at each time, given the data before it.")
+    pred_quantiles = kept_property(
+        "pred_quantiles", "Their quantiles, with a row for each time and `quantile`."
+    )
+    filter_mean = kept_property(
         "filter_mean", "The states' means at each time, given the data up to and including it."
     )
-    filter_var = _kept(
+    filter_var = kept_property(
         "filter_var", "The states' variances at each time, given the data up to and including it."
     )
-    filter_quantiles = _kept("filter_quantiles", "Their quantiles, with a row for each time and `quantile`.")
-    filter_traj = _kept(
+    filter_quantiles = kept_property(
+        "filter_quantiles", "Their quantiles, with a row for each time and `quantile`."
+    )
+    filter_traj = kept_property(
         "filter_traj", "One particle's line of ancestors from `t0`: a path given all the data."
     )
-    forecast = _kept("forecast", "The observables' means if the states were at `pred_mean`.")
-    saved_states = _kept("saved_states", "The particles after each resampling, numbered by `sim`.")
-    saved_predictions = _kept(
+    forecast = kept_property("forecast", "The observables' means if the states were at `pred_mean`.")
+    saved_states = kept_property("saved_states", "The particles after each resampling, numbered by `sim`.")
+    saved_predictions = kept_property(
         "saved_predictions", "The particles before it, with their log weights as `loglik`."
     )
 
@@ -192,14 +197,17 @@ def pfilter(
     >>> result.filter_mean.columns
     ['day', 'S', 'I', 'B']
     """
-    engine = checked_model(model, "pfilter")._engine
+    checked_model(model, "pfilter")
     model = model if params is None else model.with_params(params)
-    keep = [one_of("keep", name, KEEP) for name in name_list("keep", keep)]
+    return run_filter("pfilter", _core.pfilter, model, particles, keep, quantiles, seed, threads, progress)
+
+
+def read_keep(
+    engine: Engine, keep: Any, quantiles: Any, counts: list[int], choices: Sequence[str] = KEEP
+) -> tuple[list[str], list[float]]:
+    """The names of the tables to keep and the levels of their quantiles, once it is known that they fit."""
+    keep = [one_of("keep", name, choices) for name in name_list("keep", keep)]
     levels = list(QUANTILES) if quantiles is QUANTILES else read_quantiles(quantiles)
-    counts, seed = particle_counts(particles, len(engine.times)), resolve_seed(seed)
-    engine.need_data("pfilter")
-    engine.need("rinit", "pfilter")
-    dmeasure = engine.need("dmeasure", "pfilter")
     if "forecast" in keep:
         engine.need("emeasure", "keep=['forecast']")
     if "quantile" in engine.state_names and any("quantiles" in name for name in keep):
@@ -210,16 +218,37 @@ def pfilter(
         sum(name.startswith("saved") for name in keep) * np.mean(counts) * len(engine.times) if keep else 0
     )
     require_filter_memory(counts, len(engine.state_names), saved * (len(engine.state_names) + 3))
+    return keep, levels
 
-    with Call("pfilter", model, threads=threads, progress=progress, total=len(engine.times)) as call:
-        found = _core.pfilter(
-            call.run(model._values), dmeasure.native, counts, [*keep, "shares"], levels, stream_key(seed)
-        )
+
+def run_filter(
+    caller: str,
+    native: Callable[..., dict[str, Any]],
+    model: Pomp,
+    particles: Particles,
+    keep: Any,
+    quantiles: Any,
+    seed: Seed,
+    threads: int | None,
+    progress: bool | None,
+    **options: float,
+) -> PfilterResult:
+    """`native` takes the arguments of `_core.pfilter`, and then `options`."""
+    engine = model._engine
+    counts, seed = particle_counts(particles, len(engine.times)), resolve_seed(seed)
+    engine.need_data(caller)
+    engine.need("rinit", caller)
+    dmeasure = engine.need("dmeasure", caller)
+    keep, levels = read_keep(engine, keep, quantiles, counts)
+
+    with Call(caller, model, threads=threads, progress=progress, total=len(engine.times)) as call:
+        run = call.run(model._values)
+        found = native(run, dmeasure.native, counts, [*keep, "shares"], levels, stream_key(seed), **options)
         if found["collapse"] is not None:
             call.warnings.append(
                 collapse_warning(call, model._values, found["cond_loglik"], *found["collapse"][1:])
             )
-        kept = {name: _table(call, model, name, found, counts, levels) for name in keep}
+        kept = {name: kept_table(call, model, name, found, counts, levels) for name in keep}
     streams = [", ".join(engine.obs_names) or "all"] if dmeasure.outputs == ("loglik",) else dmeasure.outputs
     return PfilterResult(
         model=model,
@@ -232,6 +261,7 @@ def pfilter(
             "particles": counts[0] if len(counts) == 1 else tuple(counts),
             "keep": tuple(keep),
             "quantiles": tuple(levels),
+            **options,
         },
         seed=seed,
     )
@@ -247,7 +277,7 @@ def path_frame(engine: Engine, path: Array) -> pl.DataFrame:
     return engine.frame(longer.cast(column.dtype) if is_whole else longer, engine.state_names, rows)
 
 
-def _table(
+def kept_table(
     call: Call, model: Pomp, name: str, found: dict[str, Any], counts: list[int], levels: list[float]
 ) -> pl.DataFrame:
     engine = call.engine

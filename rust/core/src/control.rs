@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
@@ -29,6 +29,10 @@ pub struct Messages {
 
 pub struct Control {
     threads: usize,
+    shared: Arc<Shared>,
+}
+
+struct Shared {
     poll: Option<Poll>,
     /// Only the thread that made the control polls: Python handles signals on its main thread alone.
     owner: ThreadId,
@@ -45,15 +49,20 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Control {
     pub fn new(threads: usize, poll: Option<Poll>) -> Self {
-        Self {
-            threads: threads.max(1),
+        let shared = Shared {
             poll,
             owner: thread::current().id(),
             last_poll: Mutex::new(Instant::now()),
             stopped: AtomicBool::new(false),
             done: AtomicU64::new(0),
             messages: Mutex::default(),
-        }
+        };
+        Self { threads: threads.max(1), shared: Arc::new(shared) }
+    }
+
+    /// The same hold, with one thread. Work inside a team's loop needs it, or it would wait on a full pool.
+    pub fn serial(&self) -> Self {
+        Self { threads: 1, shared: self.shared.clone() }
     }
 
     pub fn threads(&self) -> usize {
@@ -63,33 +72,34 @@ impl Control {
     /// Call this every millisecond or so of work, from any thread.
     pub fn check(&self) -> Result<()> {
         thread_local!(static CURRENT: ThreadId = thread::current().id());
-        if self.stopped.load(Relaxed) {
+        if self.shared.stopped.load(Relaxed) {
             return Err(Error::Interrupted);
         }
-        let Some(poll) = self.poll.as_ref().filter(|_| CURRENT.with(|id| *id == self.owner)) else {
+        let Some(poll) = self.shared.poll.as_ref().filter(|_| CURRENT.with(|id| *id == self.shared.owner))
+        else {
             return Ok(());
         };
         let now = Instant::now();
-        let mut last_poll = lock(&self.last_poll);
+        let mut last_poll = lock(&self.shared.last_poll);
         if now - *last_poll < POLL_EVERY {
             return Ok(());
         }
         *last_poll = now;
         drop(last_poll);
-        poll(self.done()).inspect_err(|_| self.stopped.store(true, Relaxed))
+        poll(self.done()).inspect_err(|_| self.shared.stopped.store(true, Relaxed))
     }
 
     /// Counts finished work, in units that the algorithm chooses.
     pub fn advance(&self, units: u64) {
-        self.done.fetch_add(units, Relaxed);
+        self.shared.done.fetch_add(units, Relaxed);
     }
 
     pub fn done(&self) -> u64 {
-        self.done.load(Relaxed)
+        self.shared.done.load(Relaxed)
     }
 
     pub(crate) fn report(&self, role: &str, site: u32, values: impl Iterator<Item = f64>) {
-        let mut messages = lock(&self.messages);
+        let mut messages = lock(&self.shared.messages);
         // A flood from one place must not hide the first message from another.
         if messages.kept.len() < MESSAGE_LIMIT
             || !messages.kept.iter().any(|m| m.site == site && m.role == role)
@@ -101,6 +111,6 @@ impl Control {
     }
 
     pub fn take_messages(&self) -> Messages {
-        std::mem::take(&mut lock(&self.messages))
+        std::mem::take(&mut lock(&self.shared.messages))
     }
 }

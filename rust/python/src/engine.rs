@@ -70,9 +70,24 @@ fn pfilter<'py>(
     levels: Vec<f64>,
     seed: (u64, u64),
 ) -> PyResult<Bound<'py, PyDict>> {
-    let wants = |name: &str| keep.iter().any(|kept| kept == name);
-    let levels_of = |name: &str| if wants(name) { levels.clone() } else { Vec::new() };
-    let options = Keep {
+    let options = keep_of(&keep, &levels);
+    let (filtered, swarm) = run.execute(py, |run| {
+        let mut filter = ParticleFilter::default();
+        let filtered =
+            pomprs_core::filter::pfilter(run, &mut filter, &dmeasure.0, &counts, &options, key(seed))?;
+        let swarm =
+            keep.iter().any(|name| name == "swarm").then(|| filter.settle(run).map(|()| filter.swarm));
+        Ok((filtered, swarm.transpose()?))
+    })?;
+    let result = filtered_to_dict(py, filtered)?;
+    result.set_item("swarm", swarm.map(|swarm| columns(py, &swarm)))?;
+    Ok(result)
+}
+
+pub fn keep_of(names: &[String], levels: &[f64]) -> Keep {
+    let wants = |name: &str| names.iter().any(|kept| kept == name);
+    let levels_of = |name: &str| if wants(name) { levels.to_vec() } else { Vec::new() };
+    Keep {
         shares: wants("shares"),
         pred_moments: wants("pred_mean") || wants("pred_var") || wants("forecast"),
         filter_moments: wants("filter_mean") || wants("filter_var"),
@@ -81,14 +96,10 @@ fn pfilter<'py>(
         trajectory: wants("filter_traj"),
         saved_states: wants("saved_states"),
         saved_predictions: wants("saved_predictions"),
-    };
-    let (filtered, swarm): (Filtered, _) = run.execute(py, |run| {
-        let mut filter = ParticleFilter::default();
-        let filtered =
-            pomprs_core::filter::pfilter(run, &mut filter, &dmeasure.0, &counts, &options, key(seed))?;
-        let swarm = wants("swarm").then(|| filter.settle(run).map(|()| filter.swarm));
-        Ok((filtered, swarm.transpose()?))
-    })?;
+    }
+}
+
+pub fn filtered_to_dict(py: Python<'_>, filtered: Filtered) -> PyResult<Bound<'_, PyDict>> {
     let result = PyDict::new(py);
     result.set_item("loglik", filtered.loglik())?;
     let summaries = [
@@ -108,7 +119,6 @@ fn pfilter<'py>(
     }
     result.set_item("saved_states", arrays(py, filtered.saved_states))?;
     result.set_item("saved_predictions", arrays(py, filtered.saved_predictions))?;
-    result.set_item("swarm", swarm.map(|swarm| columns(py, &swarm)))?;
     result.set_item("collapse", filtered.collapse.map(|c| (c.index, c.shares, columns(py, &c.swarm))))?;
     Ok(result)
 }

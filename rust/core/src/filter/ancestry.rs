@@ -1,6 +1,7 @@
 //! The family tree of a filter's particles. Lines that have died out are pruned, so that its size is
 //! about the length of the series plus n log n for n particles (Jacob, Murray and Rubenthaler 2015).
 
+use crate::random::{Key, Stream};
 use crate::swarm::Swarm;
 
 /// The particles of one time that had offspring.
@@ -69,6 +70,12 @@ impl Ancestry {
             self.generations[index - 1] = kept;
         }
         self.size_after_pruning = self.size;
+    }
+
+    /// The line of a current particle, picked uniformly.
+    pub fn random_path(&self, key: Key) -> Vec<f64> {
+        let pick = Stream::new(key).uniform() * self.leaves.len() as f64;
+        self.path((pick as usize).min(self.leaves.len() - 1))
     }
 
     /// The states of a current particle's line, by time and then by column, from the first swarm on.

@@ -3,7 +3,7 @@
 
 use super::weights::{Mass, Total, Weights};
 use crate::block::{Arg, Block, LANES, map, padded};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::{Component, Run, Worker};
 use crate::random::{Key, Stream};
 use crate::swarm::{Batch, Swarm};
@@ -75,6 +75,37 @@ impl ParticleFilter {
     pub fn restart(&mut self, count: usize) -> Result<()> {
         self.is_pending = false;
         self.swarm.resize(count)
+    }
+
+    /// Starts a new run from rinit. `counts` has the number of particles at t0 and after each observation, or
+    /// one number for all. Returns the number after n observations.
+    pub fn start<'c>(
+        &mut self,
+        run: &Run,
+        counts: &'c [usize],
+        key: Key,
+    ) -> Result<impl Fn(usize) -> usize + use<'c>> {
+        if counts.contains(&0) || ![1, run.timeline.len() + 1].contains(&counts.len()) {
+            return Err(Error::invalid("A filter needs at least one particle at t0 and at each time."));
+        }
+        if self.swarm.width() != run.model.states {
+            self.swarm = Swarm::new(0, run.model.states)?;
+        }
+        self.restart(counts[0])?;
+        self.draw_states(run, key)?;
+        Ok(|n: usize| counts[n.min(counts.len() - 1)])
+    }
+
+    /// Draws every particle's states from rinit.
+    pub fn draw_states(&mut self, run: &Run, key: Key) -> Result<()> {
+        let whole = run.model.start_calls_back();
+        let parallel = !whole && self.swarm.count() > 4096;
+        Team::<Worker>::default().for_each(
+            run.control,
+            parallel,
+            self.swarm.batches(whole),
+            |worker, mut batch| run.start(worker, &mut batch, key.child(0)),
+        )
     }
 
     /// The calling thread's work space.

@@ -1,11 +1,10 @@
 //! The bootstrap particle filter (Gordon, Salmond and Smith 1993), with what it can keep along the way.
 
-use super::{Ancestry, ParticleFilter, Step, moments, quantiles};
-use crate::error::{Error, Result};
-use crate::model::{Component, Run, Worker};
-use crate::random::{Key, Stream};
+use super::{Ancestry, ParticleFilter, Step, Total, Weights, moments, quantiles};
+use crate::error::Result;
+use crate::model::{Component, Run};
+use crate::random::Key;
 use crate::swarm::{Swarm, live};
-use crate::team::Team;
 use std::sync::Arc;
 
 #[derive(Clone, Debug, Default)]
@@ -56,12 +55,45 @@ impl Filtered {
         self.cond_loglik.iter().sum()
     }
 
-    fn summarise(&mut self, run: &Run, filter: &ParticleFilter, keep: &Keep) -> Result<()> {
+    /// Notes an observation that `filter` has just weighed. `carried` are the weights before it, if unequal.
+    pub fn record(
+        &mut self,
+        run: &Run,
+        filter: &ParticleFilter,
+        total: Total,
+        dmeasure: &Component,
+        keep: &Keep,
+        carried: Option<&Weights>,
+    ) -> Result<()> {
+        if filter.weights.are_all_zero() && self.collapse.is_none() {
+            let (index, shares) = (self.cond_loglik.len(), filter.shares(dmeasure.outputs).collect());
+            self.collapse = Some(Collapse { index, shares, swarm: filter.swarm.clone() });
+        }
+        self.cond_loglik.push(total.log_mean);
+        self.ess.push(total.ess);
+        if keep.shares {
+            self.shares.extend(filter.shares(dmeasure.outputs));
+        }
+        self.summarise(run, filter, keep, carried)
+    }
+
+    pub fn save_states(&mut self, swarm: &Swarm) {
+        self.saved_states.resize(swarm.width(), Vec::new());
+        save(swarm, &mut self.saved_states);
+    }
+
+    fn summarise(
+        &mut self,
+        run: &Run,
+        filter: &ParticleFilter,
+        keep: &Keep,
+        carried: Option<&Weights>,
+    ) -> Result<()> {
         let (control, swarm, states) = (run.control, &filter.swarm, 0..run.model.states);
         let predicted = (
             keep.pred_moments,
             &keep.pred_quantiles,
-            None,
+            carried,
             [&mut self.pred_mean, &mut self.pred_var, &mut self.pred_quantiles],
         );
         let outputs = [&mut self.filter_mean, &mut self.filter_var, &mut self.filter_quantiles];
@@ -103,22 +135,7 @@ pub fn pfilter(
     key: Key,
 ) -> Result<Filtered> {
     let (states, times) = (run.model.states, run.timeline.len());
-    if counts.contains(&0) || ![1, times + 1].contains(&counts.len()) {
-        return Err(Error::invalid("A filter needs at least one particle at t0 and at each time."));
-    }
-    let count = |n: usize| counts[n.min(counts.len() - 1)];
-    if filter.swarm.width() != states {
-        filter.swarm = Swarm::new(0, states)?;
-    }
-    filter.restart(count(0))?;
-    let whole = run.model.start_calls_back();
-    Team::<Worker>::default().for_each(
-        run.control,
-        !whole && count(0) > 4096,
-        filter.swarm.batches(whole),
-        |worker, mut batch| run.start(worker, &mut batch, key.child(0)),
-    )?;
-
+    let count = filter.start(run, counts, key)?;
     let mut ancestry = keep.trajectory.then(|| Ancestry::new(&filter.swarm, states));
     let mut result = Filtered::default();
     let step = Step {
@@ -129,29 +146,16 @@ pub fn pfilter(
     };
     for n in 0..times {
         let total = filter.step(run, n, key, step)?;
-        result.cond_loglik.push(total.log_mean);
-        result.ess.push(total.ess);
-        if keep.shares {
-            result.shares.extend(filter.shares(dmeasure.outputs));
-        }
-        if filter.weights.are_all_zero() && result.collapse.is_none() {
-            let shares = filter.shares(dmeasure.outputs).collect();
-            result.collapse = Some(Collapse { index: n, shares, swarm: filter.swarm.clone() });
-        }
-        result.summarise(run, filter, keep)?;
+        result.record(run, filter, total, dmeasure, keep, None)?;
         filter.resample(run, n, key, count(n + 1))?;
         if let Some(ancestry) = &mut ancestry {
             ancestry.push(&filter.swarm, filter.ancestors());
         }
         if keep.saved_states {
             filter.settle(run)?;
-            result.saved_states.resize(states, Vec::new());
-            save(&filter.swarm, &mut result.saved_states);
+            result.save_states(&filter.swarm);
         }
     }
-    if let Some(ancestry) = ancestry {
-        let pick = Stream::new(key.child(2)).uniform() * count(times) as f64;
-        result.trajectory = ancestry.path((pick as usize).min(count(times) - 1));
-    }
+    result.trajectory = ancestry.map_or_else(Vec::new, |tree| tree.random_path(key.child(2)));
     Ok(result)
 }
