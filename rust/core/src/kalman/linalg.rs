@@ -138,6 +138,17 @@ impl Matrix {
         Self::from_fn(rows.len(), self.cols, |i, j| self[(rows[i], j)])
     }
 
+    /// The columns of `self`, followed by those of `other`.
+    pub fn beside(&self, other: &Self) -> Self {
+        let values = (0..self.rows).flat_map(|i| self.row(i).iter().chain(other.row(i))).copied().collect();
+        Self::from_rows(self.rows, self.cols + other.cols, values)
+    }
+
+    /// The rows of `self`, followed by those of `other`.
+    pub fn above(&self, other: &Self) -> Self {
+        Self::from_rows(self.rows + other.rows, self.cols, [self.values(), other.values()].concat())
+    }
+
     pub fn times(&self, other: &Self) -> Self {
         assert_eq!(self.cols, other.rows);
         let mut product = Self::zeros(self.rows, other.cols);
@@ -162,6 +173,15 @@ impl Matrix {
     pub fn solve_lower(&self, x: &mut [f64]) {
         for i in 0..x.len() {
             x[i] = (x[i] - dot(&self.row(i)[..i], x)) / self[(i, i)];
+        }
+    }
+
+    /// The same for `L' solution = x`.
+    pub fn solve_lower_transposed(&self, x: &mut [f64]) {
+        for i in (0..x.len()).rev() {
+            x[i] /= self[(i, i)];
+            let factor = -x[i];
+            add_scaled(&mut x[..i], factor, self.row(i));
         }
     }
 

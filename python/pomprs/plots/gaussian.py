@@ -1,0 +1,38 @@
+"""Figures of the Kalman and ensemble filters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pomprs.arguments import name_list, one_of
+from pomprs.plots import base
+
+_NORMAL_975 = 1.959964
+
+
+def plot_moments(
+    series: Mapping[str, tuple[pl.DataFrame, pl.DataFrame]],
+    *,
+    ax: Axes | None,
+    variables: str | Sequence[str] | None,
+) -> Figure:
+    """A panel for each state. `series` has frames of means and of variances, by their label."""
+    time, *states = next(iter(series.values()))[0].columns
+    chosen = [one_of("variables", name, states) for name in name_list("variables", variables)] or states
+    figure, axes = base.panels(len(chosen), ax=ax, sharex=True)
+    for panel, name in zip(axes, chosen, strict=True):
+        for index, (label, (means, variances)) in enumerate(series.items()):
+            times, mean = means[time].to_numpy(), means[name].to_numpy()
+            reach, color = _NORMAL_975 * np.sqrt(variances[name].to_numpy()), base.color(index)
+            base.bands(panel, times, [mean - reach, mean + reach], (0.025, 0.975), color=color, label=label)
+            panel.plot(
+                times, mean, color=color, marker="_" if len(times) == 1 else "", label=f"{label}, mean"
+            )
+        base.label(panel, x=time if panel is axes[-1] or len(axes) > 4 else None, y=name)
+    base.legend(axes[0], ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+    return figure
