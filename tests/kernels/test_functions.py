@@ -123,7 +123,11 @@ ACCURACY = {
     "cos": (mp.cos, 2.5, [uniform(-7, 7), magnitudes(-9, 20), np.pi * (np.rint(magnitudes(0, 8)) + 0.5)]),
     "tanh": (mp.tanh, 3, [uniform(-21, 21), signed(magnitudes(-20, 0))]),
     "expit": (mp.sigmoid, 3, [uniform(-745, 40), uniform(-3, 3)]),
-    "logit": (lambda p: mp.log(p / (1 - p)), 4, [uniform(0, 1), magnitudes(-320, 0), 0.5 + magnitudes(-16, -1)]),
+    "logit": (
+        lambda p: mp.log(p / (1 - p)),
+        4,
+        [uniform(0, 1), magnitudes(-320, 0), 0.5 + magnitudes(-16, -1)],
+    ),
     "erfc": (mp.erfc, 8, [uniform(-6, 27.2), uniform(-2, 2)]),
     "ndtr": (mp.ncdf, 8, [uniform(-38.4, 9), uniform(-2, 2)]),
     "log_ndtr": (lambda x: mp.log(mp.ncdf(x)), 8, [-magnitudes(-3, 9), uniform(0, 9)]),

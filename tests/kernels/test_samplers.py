@@ -174,7 +174,24 @@ def test_certain_outcomes(law, args, value):
 
 @pytest.mark.parametrize("law", ILLEGAL)
 def test_no_mix_of_extreme_arguments_hangs_or_leaves_the_support(law):
-    edges = [0, 5e-324, 1e-300, 1e-12, 0.5, 1 - 1e-16, 1, 3, 40, 1e9, 2**53, 2**53 + 2, 1e17, 1e100, 1e300, 8e307]
+    edges = [
+        0,
+        5e-324,
+        1e-300,
+        1e-12,
+        0.5,
+        1 - 1e-16,
+        1,
+        3,
+        40,
+        1e9,
+        2**53,
+        2**53 + 2,
+        1e17,
+        1e100,
+        1e300,
+        8e307,
+    ]
     args = np.repeat(list(itertools.product(edges, repeat=len(ILLEGAL[law][0]))), 10, axis=0).T
     x = draw(law, *args, count=args.shape[1])
     whole = args == np.floor(args)

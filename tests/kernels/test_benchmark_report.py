@@ -1,0 +1,52 @@
+"""The arithmetic and the verdicts of the benchmarks' report, on made-up records."""
+
+import importlib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def report(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module("report")
+
+
+def record(seconds, value=-100.0, when="2026-01-01T00:00:00"):
+    return dict(
+        seconds=seconds, first=seconds, value=value, sd=0.1, runs=8, when=when, version="1", machine="m"
+    )
+
+
+def test_ratios_are_judged_against_their_targets(report):
+    records = {
+        "pomprs": record(0.1),
+        "R pomp": record(2),
+        "dust2": record(0.05, when="2025-01-01T00:00:00"),
+        "pomprs, two threads": record(0.05),
+    }
+    text = report.tables({"sir": records, "fixed-cost": {"pomprs": record(2e-4)}})
+    assert "| 2.00 s | 20.0 | 10 |" in text
+    assert "| 0.500 † | 3.5, **missed** |" in text
+    assert "- sir: dust2 is 2.00 times as fast." in text
+    assert "| two threads | 100 ms | 50.0 ms | 2.00 | 1.5 |" in text
+    assert "| 200 µs | 100, **missed** |" in text
+
+
+def test_results_must_agree_within_monte_carlo_error(report):
+    records = {"pomprs": record(1), "R pomp": record(1, -100.2), "dust2": record(1, -100.3)}
+    assert report.disagreements({"sir": records}) == ["On sir, dust2 gives -100.3 and pomprs -100."]
+
+
+def test_only_the_marked_part_of_the_page_is_rewritten(report, tmp_path):
+    page, original = tmp_path / "performance.md", (ROOT / "docs/performance.md").read_text(encoding="utf-8")
+    page.write_text(original, encoding="utf-8")
+    for seconds in (777, 888):
+        report.write_page({"sir": {"pomprs": record(1), "R pomp": record(seconds)}}, page)
+    text = page.read_text(encoding="utf-8")
+    assert "888 s" in text
+    assert "777 s" not in text
+    assert text.split(report.END)[1] == original.split(report.END)[1]
+    assert ">888<" in page.with_suffix(".svg").read_text(encoding="utf-8")
