@@ -204,3 +204,11 @@ def test_a_callback_may_give_the_particles_in_size(run):
         lambda rng, x: rng.normal(x, size=(len(x), 2)) + rng.normal(size=len(x))[:, None], DRAWS, True
     )
     assert_follows(sample[:, 1], stats.norm(2.5, math.sqrt(2)))
+
+
+@pytest.mark.parametrize("nsim", [1, 2, 3])
+def test_a_callback_does_not_take_a_constant_for_the_particles(run, nsim):
+    sample = run.draws(lambda rng, w: w[:, :2] + rng.normal(size=2) + rng.poisson([0, 1e6]), nsim, True)
+    assert (sample[:, 0] < 10).all()
+    assert (sample[:, 1] > 9e5).all()
+    assert len(np.unique(sample)) == sample.size
