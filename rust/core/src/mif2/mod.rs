@@ -87,7 +87,8 @@ impl<'a> Mif2<'a> {
         let (every, mut samples) = (times.div_ceil(CENTRE_SAMPLES), 0.0);
         let mut result = Iteration { centre: vec![0.0; count], ..Iteration::default() };
         for (n, sd) in self.walk.sd.chunks(count).enumerate() {
-            let (factor, move_key) = (self.walk.cooling.factor(iteration, n, times), key.child(4).child(n as u64));
+            let (factor, move_key) =
+                (self.walk.cooling.factor(iteration, n, times), key.child(4).child(n as u64));
             let apply = |worker: &mut Worker, batch: &mut Batch| {
                 perturb(batch, self.columns.clone(), sd, factor, move_key);
                 let moment = run.moment(run.timeline.interval(n).0, f64::NAN);
@@ -105,7 +106,8 @@ impl<'a> Mif2<'a> {
             result.ess.push(total.ess);
             if (times - 1 - n).is_multiple_of(every) {
                 let weights = Some(&filter.weights);
-                result.estimate = moments(run.control, &filter.swarm, self.columns.clone(), weights, false)?.means;
+                result.estimate =
+                    moments(run.control, &filter.swarm, self.columns.clone(), weights, false)?.means;
                 result.centre.iter_mut().zip(&result.estimate).for_each(|(sum, mean)| *sum += mean);
                 samples += 1.0;
             }

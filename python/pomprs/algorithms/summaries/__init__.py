@@ -1,0 +1,1 @@
+"""Inference from features of the data: probes, spectra and nonlinear forecasts."""

@@ -1,0 +1,1 @@
+"""Markov chain Monte Carlo: particle MCMC and approximate Bayesian computation."""
