@@ -100,7 +100,7 @@ WORKLOADS = {
     "pmcmc": Workload("gompertz; 100 iterations of 100 particles", {POMP: 30}, "gompertz"),
     "enkf": Workload("ou2; 10,000 members", {POMP: 10}, "ou2"),
     "probe": Workload("ricker; 1,000 simulations, 11 probe values", {POMP: 8}, "ricker"),
-    "hmm": Workload("theta-logistic likelihood; 250 cells", {NUMPY: 8, PLAIN_R: None}, "theta_logistic"),
+    "hmm": Workload("theta-logistic objective; 250 cells", {NUMPY: 8, PLAIN_R: None}, "theta_logistic"),
     "hmm-fit": Workload(
         "its maximum, with standard errors", {PLAIN_R: 30, NUMPY: None}, "theta_logistic", 1e-3
     ),

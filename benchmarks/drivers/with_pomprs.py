@@ -131,14 +131,16 @@ def probe():
 
 def hmm(fitting):
     model, grid = example("theta_logistic"), pp.Grid(P=(2.1, 8.4), cells=250)
-    options = dict(rule="trapezoid", initial="flat", threads=THREADS)
+    options = dict(rule="trapezoid", initial="flat", est=list(model.params), threads=THREADS)
+    objective = pp.hmm_objfun(model, grid, **options)
 
     def fit():
-        result = pp.fit(pp.hmm_objfun(model, grid, est=list(model.params), **options), threads=THREADS)
+        result = pp.fit(pp.hmm_objfun(model, grid, **options), threads=THREADS)
         assert np.isfinite(list(result.se.values())).all()
         return result.loglik
 
-    return fit if fitting else lambda: pp.hmm(model, grid, **options).loglik
+    # Each point is new, so that no work can be reused.
+    return fit if fitting else lambda: -objective(objective.x0 + 1e-14 * next(SEEDS))
 
 
 def kalman(name):

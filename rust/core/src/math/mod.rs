@@ -4,7 +4,9 @@
 //! [`vectorized!`](crate::vectorized) becomes vector code. Outside it they are right but slow.
 //! Those of [`special`], [`incomplete`] and [`quantile`] are ordinary functions, to call anywhere.
 
-pub(crate) mod coefficients;
+#![expect(clippy::manual_range_contains, reason = "`contains` short-circuits, and these must not branch")]
+
+mod coefficients;
 mod elementary;
 mod gamma;
 pub mod incomplete;
