@@ -114,10 +114,10 @@ def interrupting(calls):
 def test_an_interrupted_search_keeps_its_finished_starts(model, tmp_path):
     calls = [-1]
     slow, options = with_callback(model, interrupting(calls)), SEARCH | dict(iterations=4, threads=1)
-    calls[0] = 200
+    calls[0] = 100
     with pytest.raises(KeyboardInterrupt) as caught:
         pp.search(slow, **options, checkpoint=tmp_path / "c.pomp")
-    assert caught.value.partial["loglik"].count() == len(caught.value.finished) >= 3
+    assert caught.value.partial["loglik"].count() == len(caught.value.finished) in range(1, 6)
     assert_same(pp.search(slow, **options, checkpoint=tmp_path / "c.pomp"), pp.search(slow, **options))
 
 

@@ -31,19 +31,37 @@ class _Stage:
     share_of_starts: float
     widths: float
     """The first stride, in widths of the peak."""
-    most_particles: int
+    reach: float
+    """Its limit, in relation to the first stage's. Long strides are biased where a wide peak is skewed."""
+    particles: tuple[int, int]
+    """The fewest and the most."""
+    length: float
+    """Its iterations, in relation to the other stages'."""
+    averaged: float
+    """The share of the iterations, at the end, whose mean is the stage's result."""
+    repeats: int = 0
+    """How often it may be repeated while the likelihood still rises."""
 
 
-_STAGES = (_Stage(1, 16, 1000), _Stage(0.5, 8, 1000), _Stage(0.3, 4, 2000), _Stage(0.2, 2, 4000))
+_STAGES = (
+    _Stage(
+        share_of_starts=1.0, widths=math.inf, reach=1.0, particles=(500, 500), length=0.75, averaged=1 / 3
+    ),
+    _Stage(share_of_starts=0.4, widths=8, reach=1.0, particles=(500, 1000), length=1, averaged=1 / 2),
+    _Stage(
+        share_of_starts=0.2, widths=4, reach=0.6, particles=(1000, 1500), length=1, averaged=1 / 2, repeats=3
+    ),
+    _Stage(share_of_starts=0.2, widths=1.5, reach=0.3, particles=(2000, 2000), length=2, averaged=2 / 3),
+)
 _FALL = 1 / 3
 """What is left of the strides at the end of a stage."""
-_LEAST_PARTICLES = 1000
+_MOST_BOOST = 3
+_MOST_ITERATIONS = 40
 _WANTED_NOISE = 0.3
 _WANTED_SE = 0.03
-_MOST_SCORE_PARTICLES = 20_000
+_SCORE_PARTICLES = (1000, 5000)
 _LEAST_REACH, _MOST_REACH = 0.5, 1.5
 """Limits to the stride of a transformed parameter, whose scale has no units."""
-_MOST_REPEATS = 3
 _CLIMBING = 2.0
 """A stage that gains this many log units has not shown that it is near the top."""
 _WORK_IN_LEGS = 0.9
@@ -129,10 +147,18 @@ class Ascent:
         self._reach = np.where(self._transformed, np.clip(spread, _LEAST_REACH, _MOST_REACH), plain)
         self._widths = np.full(spread.size, math.inf)
         self._variance_per_particle = math.inf
+        self._last_particles = 0
+        self._under_way: dict[str, Climber] = {}
 
     @property
     def best(self) -> Climber:
         return ranked(self.climbers)[0]
+
+    def salvage(self, finished: Mapping[str, Any]) -> list[Climber]:
+        """The starts, ranked, once an interrupted stage's finished legs are counted."""
+        for key in self._under_way.keys() & finished.keys():
+            self._under_way.pop(key).take(finished[key])
+        return ranked(self.climbers)
 
     def settings(self) -> dict[str, Any]:
         """What was chosen."""
@@ -152,20 +178,19 @@ class Ascent:
 
     def steps(self) -> Steps:
         """Yields batches of jobs, and is sent their results."""
-        stages = _STAGES[: self._options.iterations] if self._surface.est else ()
+        # Without a box there is nothing to explore, and the start serves as the pilot.
+        stages = _STAGES[0 if self._has_box else 1 :][: self._options.iterations] if self._surface.est else ()
         if stages and not self._has_box:
-            yield from self._score_starts()
-            yield from self._measure_peak()
+            yield from self._score_starts(self._particles(stages[0]))
         for number, stage in enumerate(stages):
             self._narrow(stage)
-            share = _WORK_IN_LEGS / len(stages)
-            yield from self._climb(stage, number, len(stages), share)
-            for _ in range(_MOST_REPEATS if number == 1 and self._options.iterations is None else 0):
-                if self.still_climbing or self.best.score.loglik == -math.inf:
-                    yield from self._measure_peak()
-                    yield from self._climb(stage, number, len(stages), 0)
-            if number < len(stages) - 1:
+            if stage in _STAGES[1:3]:
                 yield from self._measure_peak()
+            iterations = self._iterations(stage, number, len(stages))
+            yield from self._climb(stage, number, iterations, _WORK_IN_LEGS / len(stages))
+            for _ in range(stage.repeats if self._options.iterations is None else 0):
+                if self.still_climbing or self.best.score.loglik == -math.inf:
+                    yield from self._climb(stage, number, iterations, 0)
         yield from self._score_ends(1 - _WORK_IN_LEGS if stages else 1)
 
     def _batch(self, share: float, label: str, jobs: Mapping[int, tuple[Any, ...]]) -> Batch:
@@ -180,36 +205,46 @@ class Ascent:
         if self.stages:
             self.finalists = [climber for climber in ranked(self.finalists) if climber.score.logliks][:count]
 
-    def _particles(self, most: int) -> int:
-        needed = min(self._variance_per_particle / _WANTED_NOISE**2, most)
-        return self._options.particles or max(500 * math.ceil(needed / 500), _LEAST_PARTICLES)
+    def _enough_particles(self, noise: float, limits: tuple[int, int]) -> int:
+        needed = min(self._variance_per_particle / noise**2, limits[1])
+        return max(500 * math.ceil(needed / 500), limits[0])
 
-    def _iterations(self, number: int, stages: int) -> int:
+    def _particles(self, stage: _Stage) -> int:
+        return self._options.particles or self._enough_particles(_WANTED_NOISE, stage.particles)
+
+    def _iterations(self, stage: _Stage, number: int, stages: int) -> int:
         if self._options.iterations is None:
-            return min(24 + 2 * len(self._surface.est), 50)
+            return min(round(stage.length * (12 + len(self._surface.est))), _MOST_ITERATIONS)
         return (self._options.iterations + number) // stages
 
     def _rw_sd(self, stage: _Stage, number: int) -> Floats:
         surface = self._surface
-        strides = np.minimum(self._reach, stage.widths * self._widths)
+        # A noisy filter thins the swarm at each pass, and only longer strides keep it wide enough to climb.
+        boost = min(max(2 * math.sqrt(self._variance_per_particle / self._particles(stage)), 1), _MOST_BOOST)
+        strides = np.minimum(stage.reach * self._reach, boost * stage.widths * self._widths)
         chosen = strides / np.where(surface.initial_only, 1, math.sqrt(len(surface.model.times)))
         given = self._options.rw_sd
         return np.array(
             [given[n] / 2**number if n in given else sd for n, sd in zip(surface.est, chosen, strict=True)]
         )
 
-    def _score_starts(self) -> Steps:
-        particles = self._particles(_LEAST_PARTICLES)
+    def _score_starts(self, particles: int) -> Steps:
         jobs = {
             climber.number: (legs.score, climber.start, particles, self._seeds(legs.ROUGH_REPS, "pilot"))
             for climber in self.climbers
         }
         for climber, score in zip(self.climbers, (yield self._batch(0, "pilot, start", jobs)), strict=True):
             climber.score = score
+        self._gauge_noise(particles)
 
-    def _climb(self, stage: _Stage, number: int, stages: int, share: float) -> Steps:
+    def _gauge_noise(self, particles: int) -> None:
+        leaders = [climber.score.noise**2 for climber in ranked(self.finalists)[: self._least_finalists]]
+        self._variance_per_particle = particles * float(np.median(leaders)) if leaders else math.inf
+        self._last_particles = particles
+
+    def _climb(self, stage: _Stage, number: int, iterations: int, share: float) -> Steps:
         rw_sd, before = self._rw_sd(stage, number), self.best.score
-        particles, iterations = self._particles(stage.most_particles), self._iterations(number, stages)
+        particles = self._particles(stage)
         cooling = _FALL ** (50 / iterations)
         seeds = self._seeds(len(self.climbers), "stage", len(self.stages))
         jobs = {
@@ -220,16 +255,19 @@ class Ascent:
                 cooling,
                 particles,
                 iterations,
+                math.ceil(stage.averaged * iterations),
                 seeds[climber.number],
             )
             for climber in self.finalists
         }
-        results = yield self._batch(share, f"stage {len(self.stages) + 1}, start", jobs)
+        batch = self._batch(share, f"stage {len(self.stages) + 1}, start", jobs)
+        self._under_way = dict(zip(batch[1], self.finalists, strict=True))
+        results = yield batch
+        self._under_way = {}
         for climber, leg in zip(self.finalists, results, strict=True):
             climber.take(leg)
         self.still_climbing = self.best.score.beats(before, margin=_CLIMBING)
-        leaders = [climber.score.noise**2 for climber in ranked(self.finalists)[: self._least_finalists]]
-        self._variance_per_particle = particles * float(np.median(leaders)) if leaders else math.inf
+        self._gauge_noise(particles)
         self.stages.append(
             dict(
                 starts=len(jobs),
@@ -246,8 +284,8 @@ class Ascent:
         chosen = [index for index, name in enumerate(surface.est) if name not in self._options.rw_sd]
         if best.score.noise == math.inf:
             return
-        particles = self.stages[-1]["particles"] if self.stages else self._particles(_LEAST_PARTICLES)
-        guesses = np.where(np.isfinite(self._widths), self._widths, self._reach / 4)
+        particles = self._last_particles
+        guesses = np.minimum(self._widths, self._reach / 4 if np.isinf(self._widths).all() else self._reach)
         seeds = self._seeds(len(surface.est), "width", len(self.stages))
         jobs = {i: (legs.width, best.point, best.score, i, guesses[i], particles, seeds[i]) for i in chosen}
         self._widths[chosen] = yield self._batch(0, f"width {len(self.stages)}, parameter", jobs)
@@ -258,23 +296,23 @@ class Ascent:
     def _score_ends(self, share: float) -> Steps:
         """Score closely all that could head the table, and then the winner afresh."""
         options = self._options
-        needed = min(self._variance_per_particle / (options.reps * _WANTED_SE**2), _MOST_SCORE_PARTICLES)
-        automatic = max(1000 * math.ceil(needed / 1000), _LEAST_PARTICLES)
+        automatic = self._enough_particles(_WANTED_SE * math.sqrt(options.reps), _SCORE_PARTICLES)
         self.score_particles = options.score_particles or (
             5 * options.particles if options.particles else automatic
         )
         if len(self.climbers) == 1 or not self._surface.est:
             yield from self._score_winner(share)
             return
+        reps = max(options.reps // 2, 2)
         unscored = [climber for climber in self.climbers if climber.score.logliks]
         contenders = [climber for climber in self.finalists if climber.score.logliks]
-        for part in (0.8 * share, 0):
+        for part in (0.6 * share, 0):
             jobs = {
                 c.number: (
                     legs.score,
                     c.point,
                     self.score_particles,
-                    self._seeds(options.reps, "end", c.number),
+                    self._seeds(reps, "end", c.number),
                 )
                 for c in contenders
             }
@@ -284,7 +322,7 @@ class Ascent:
                 climber.score, climber.reason = score, score.reason or climber.reason
             top = max((climber.score.loglik for climber in contenders), default=-math.inf)
             contenders = [c for c in unscored if c.number not in jobs and c.score.loglik > top]
-        yield from self._score_winner(0.2 * share)
+        yield from self._score_winner(0.4 * share)
 
     def _score_winner(self, share: float) -> Steps:
         best = self.best

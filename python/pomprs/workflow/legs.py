@@ -13,10 +13,10 @@ from pomprs.algorithms.seeds import child_seed
 from pomprs.algorithms.surface import Schedule, Surface
 from pomprs.errors import NumericalError
 
-ROUGH_REPS = 5
+ROUGH_REPS = 4
 # A walk that fails is tried again with shorter steps, since long ones may leave the model's domain.
 _STEP_SHARES = (1, 1 / 4, 1 / 16)
-_WIDTH_TRIALS = 6
+_WIDTH_TRIALS = 5
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,12 @@ def leg(
     cooling: float,
     particles: int,
     iterations: int,
+    averaged: int,
     seed: int,
     *,
     threads: int,
 ) -> Leg:
-    """Run mif2, and score the end."""
+    """Run mif2, and score the mean of the last `averaged` iterations."""
     scale, reasons = surface.scale(start), []
     sd = np.tile(np.where(surface.initial_only, 0, steps), (len(surface.model.times), 1))
     sd[0] = steps
@@ -94,16 +95,18 @@ def leg(
                 start, Schedule(share * sd, cooling), particles, range(iterations), seed, threads
             )
             # Averaging removes most of the Monte Carlo scatter (Polyak and Juditsky 1992), but lags a climb.
-            settled = scale.from_est(walk.centres[iterations // 2 :].mean(axis=0))
+            settled = scale.from_est(walk.centres[-averaged:].mean(axis=0))
             estimates = scale.from_est(walk.estimates)
         except Exception as error:
             reasons.append(reason_for(error))
             continue
         seeds = [child_seed(seed, "score", rep) for rep in range(ROUGH_REPS)]
-        ends = [settled, estimates[-1]]
-        scores = [score(surface, end, particles, seeds, threads=threads) for end in ends]
-        better = int(scores[1].beats(scores[0]))
-        return Leg(ends[better], scores[better], estimates[:, surface.positions], walk.logliks)
+        end, found = settled, score(surface, settled, particles, seeds, threads=threads)
+        # An average that does worse than the wandering swarm may lie off a curved ridge, or far behind.
+        if not found.loglik >= walk.logliks[-1]:
+            last = score(surface, estimates[-1], particles, seeds, threads=threads)
+            end, found = (estimates[-1], last) if last.beats(found) else (end, found)
+        return Leg(end, found, estimates[:, surface.positions], walk.logliks)
     return Leg(start, Score(reason=reasons[0]), np.empty((0, len(surface.est))), np.empty(0))
 
 
@@ -138,7 +141,7 @@ def width(
             except Exception:
                 sides.append(-math.inf)
         drop = height - sum(sides) / 2
-        if wanted / 2 <= drop <= 3 * wanted:
+        if wanted / 2 <= drop <= 8 * wanted:
             return distance / math.sqrt(2 * drop)
         too_near, too_far = (distance, too_far) if drop < wanted else (too_near, distance)
         if too_near > 0 and too_far < math.inf:

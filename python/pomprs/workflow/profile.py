@@ -187,7 +187,9 @@ def profile(
         )
 
     def so_far() -> pl.DataFrame:
-        return ranking.climber_table(surface, [climber for climb in climbs for climber in climb.climbers])
+        return ranking.climber_table(
+            surface, [climber for climb in climbs for climber in climb.salvage(saved.finished)]
+        )
 
     runner = JobRunner(
         "profile",

@@ -176,7 +176,7 @@ def search(
         progress=progress,
         checkpoint=saved,
     )
-    with ranking.on_interrupt(lambda: ranking.climber_table(surface, ranked(climb.climbers))), runner:
+    with ranking.on_interrupt(lambda: ranking.climber_table(surface, climb.salvage(saved.finished))), runner:
         ascent.run([climb], runner)
 
     climbers = ranked(climb.climbers)
