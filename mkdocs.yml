@@ -49,10 +49,15 @@ nav:
   - Methods:
       - choosing.md
       - likelihood.md
+      - fitting.md
+      - hmm.md
+      - bayes.md
+      - summaries.md
       - filters.md
       - forecasting.md
       - diagnosing.md
       - plots.md
+      - case-studies.md
   - Running:
       - cluster.md
       - archives.md
@@ -65,6 +70,8 @@ nav:
       - Distributions: pomp/language.md
       - Filters: pomp/filters.md
       - Maximum likelihood: pomp/likelihood.md
+      - Objectives and fits: pomp/fitting.md
+      - Chains and summaries: pomp/chains.md
       - Examples: pomp/examples.md
   - Reference:
       - reference/models.md

@@ -78,5 +78,5 @@ def test_every_counterpart_is_used_by_a_test():
 def test_every_public_name_is_in_the_reference():
     text = "\n".join(page.read_text("utf-8") for page in (DOCS / "reference").glob("*.md"))
     documented = set(re.findall(r"^::: pomprs\.(\w+)", text, re.MULTILINE))
-    public = {name for name, thing in vars(pp).items() if name[0] != "_" and not inspect.ismodule(thing)}
+    public = {name for name in dir(pp) if name[0] != "_" and not inspect.ismodule(getattr(pp, name))}
     assert public - documented == set()
