@@ -6,7 +6,7 @@ import polars as pl
 import pomprs as pp
 
 
-def model_of(step, states=("x",), **options):
+def model_of(step, states=("x",), with_values=True, **options):
     """Each state starts at the parameter of its name with `_0`, and takes one step of length 1."""
     params = {f"{state}_0": 0.0 for state in states} | options.pop("params", {})
     return pp.Pomp(
@@ -15,7 +15,7 @@ def model_of(step, states=("x",), **options):
         statenames=list(states),
         rinit=pp.csnippet("".join(f"{state} = {state}_0;" for state in states)),
         rprocess=pp.discrete_time(pp.csnippet(step)),
-        params=params,
+        **(dict(params=params) if with_values else dict(paramnames=list(params))),
         **options,
     )
 

@@ -26,11 +26,11 @@ INSERTIONS = """
 
 
 def built(function, snippet, seed):
-    """A whole value of n gives the snippet a second form, for that value."""
-    params = dict.fromkeys(PARAMS, 3.0 if seed % 5 == 0 else 0.5)
+    """A model that has values for its parameters gives the snippet a second form, for those values."""
+    params = dict(zip(PARAMS, random_programs.inputs(seed)[0, len(STATES) :], strict=True))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(?s).*since both are integers", pp.PompWarning)
-        return model_of(snippet, STATES, globals=GLOBALS + function, params=params)
+        return model_of(snippet, STATES, globals=GLOBALS + function, params=params, with_values=seed % 5 == 0)
 
 
 @pytest.mark.skipif(shutil.which("gcc") is None, reason="there is no gcc")

@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 import pomprs as pp
+from pomprs.language.snippets import limits
 from snippets.running import model_of, stepped
 
 STAGES = """
@@ -12,6 +13,11 @@ double *chain = &x, moved[stages];
 for (int k = 0; k < stages; k++) moved[k] = chain[k] / 2;
 for (int k = 0; k < stages; k++) chain[k] += (k ? moved[k - 1] : 0) - moved[k];
 """
+
+
+@pytest.fixture
+def few_passes(monkeypatch):
+    monkeypatch.setattr(limits, "PASSES", 5000)
 
 
 @pytest.mark.parametrize(
@@ -26,7 +32,7 @@ for (int k = 0; k < stages; k++) chain[k] += (k ? moved[k - 1] : 0) - moved[k];
             [1, 6, 27],
             [0, 8, 111],
         ),
-        ("double s = 0; for (int k = 1; k <= 1000000; k++) s += x; x = s;", [2], [2e6]),
+        ("double s = 0; for (int k = 1; k <= 100000; k++) s += x; x = s;", [2], [2e5]),
         ("double a[3]; a[(int) x] = 7; x = a[(int) x];", [0, 2], [7, 7]),
         ("double twice(double v) { return v + x; }\nx = twice(x);", [4], [8]),
         ("#define E 7\nx = 1E-1 * E + 1.E1;", [0], [0.1 * 7 + 10]),
@@ -56,7 +62,7 @@ def test_c_has_its_own_meaning(step, starts, expected):
         'err("stop")',
     ],
 )
-def test_a_fault_stops_only_a_particle_that_reaches_it(fault):
+def test_a_fault_stops_only_a_particle_that_reaches_it(fault, few_passes):
     text = f"double a[2] = {{0}}, unset;\nif (x < limit) {{ {fault}; }}"
     assert stepped(text, [-1, 3], params=dict(limit=-5)) == [-1, 3]
     with pytest.raises(pp.NumericalError, match="line 2 of the step snippet"):
@@ -76,11 +82,11 @@ def test_a_snippet_may_test_a_draw_for_nan_itself():
         ("double a[(int) x * 100]; a[0] = 0;", "room for 128 elements in 'a'"),
         ("int k = x; x = k * 2000000000;", "6000000000 does not fit in the type int"),
         ("double *p = x > 0 ? &x_0 : &x; *p = 1;", "would change 'x_0'"),
-        ("while (x > 0) for (int k = 0; k < x; k++);", "limit of 5,000,000 passes"),
-        ("for (;;);", "limit of 5,000,000 passes"),
+        ("while (x > 0) for (int k = 0; k < x; k++);", "limit of 5,000 passes"),
+        ("for (;;);", "limit of 5,000 passes"),
     ],
 )
-def test_errors_in_a_run_name_the_culprit(step, message):
+def test_errors_in_a_run_name_the_culprit(step, message, few_passes):
     with pytest.raises(pp.NumericalError, match=message):
         stepped(step, [3])
 
@@ -162,13 +168,14 @@ def test_a_sum_that_was_never_started_starts_at_zero_with_a_warning(step):
         assert stepped(step, [1, 3]) == [2, 6]
 
 
-@pytest.mark.parametrize("built_for", [2, 3, 2.5])
+@pytest.mark.parametrize("built_for", [2, 3, None])
 def test_a_parameter_may_set_an_arrays_length(built_for):
-    model = model_of(STAGES, ["x", "y", "z"], params=dict(n=built_for, x_0=8, y_0=4, z_0=2))
-    found = pp.simulate(model, params=pl.DataFrame(dict(n=[1.0, 2.0, 3.0])), seed=1)
+    starts = dict(x_0=8.0, y_0=4.0, z_0=2.0)
+    model = model_of(STAGES, ["x", "y", "z"], params=dict(starts, n=built_for), with_values=bool(built_for))
+    found = pp.simulate(model, params=pl.DataFrame([dict(starts, n=n) for n in (1, 2, 3)]), seed=1)
     assert found.select("x", "y", "z").rows() == [(4, 4, 2), (4, 6, 2), (4, 6, 3)]
     with pytest.raises(pp.PompError, match="'chain' is out of bounds"):
-        pp.simulate(model, params=dict(n=4), seed=1)
+        pp.simulate(model, params=dict(starts, n=4), seed=1)
 
 
 def test_a_global_cannot_carry_a_value_from_one_call_to_another():

@@ -1,6 +1,5 @@
-import json
+import functools
 import math
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -8,10 +7,12 @@ import pytest
 from scipy import special, stats
 
 import pomprs as pp
+import support
 from snippets.running import stepped, values
 
-CASES = json.loads((Path(__file__).parents[1] / "reference/snippets.json").read_text())["cases"]
+CASES = support.reference("snippets")["cases"]
 IMPOSSIBLE_DRAWS = {"rgammawn(1,-1)", "rbetabinom(10.5,0.3,5)", "rbinom(5.5,0.5)", "rgammawn(R_NaN,0.1)"}
+assert_close = functools.partial(support.assert_close, tol=1e-10)
 
 # R's name, its parameters, and the same distribution in SciPy.
 FAMILIES = [
@@ -34,10 +35,6 @@ FAMILIES = [
     ("nbinom", "2.5, 0.4", stats.nbinom(2.5, 0.4)),
     ("nbinom_mu", "2.5, 4", stats.nbinom(2.5, 2.5 / 6.5)),
 ]
-
-
-def assert_close(found, expected, tolerance=1e-10):
-    np.testing.assert_allclose(found, np.array(expected, float), rtol=tolerance, atol=tolerance)
 
 
 def in_c(value):
@@ -118,7 +115,7 @@ def test_families_agree_with_scipy(name, parameters, law):
         "q{}(log(p), {}, 0, 1)": law.isf(p),
     }
     calls = [call.format(name, parameters) for call in expected]
-    assert_close(values(calls, sets=pl.DataFrame(dict(at=x, p=p))).T, list(expected.values()), 1e-8)
+    assert_close(values(calls, sets=pl.DataFrame(dict(at=x, p=p))).T, list(expected.values()), tol=1e-8)
 
     draws, points = values([f"r{name}({parameters})"], nsim=20_000), law.ppf([0.1, 0.5, 0.9])
     share = law.cdf(points)
@@ -155,7 +152,7 @@ def test_the_periodic_spline_is_the_one_that_makes_covariates(degree, nbasis, de
     call = f"double out[6]; periodic_bspline_basis_eval_deriv(at, 2, {degree}, {nbasis}, {deriv}, out);"
     found = values([f"out[{k}]" for k in range(nbasis)], call, sets=pl.DataFrame(dict(at=x)))
     assert_close(
-        found, pp.periodic_bspline_basis(x, nbasis=nbasis, degree=degree, period=2, deriv=deriv), 1e-9
+        found, pp.periodic_bspline_basis(x, nbasis=nbasis, degree=degree, period=2, deriv=deriv), tol=1e-9
     )
 
 

@@ -1,4 +1,3 @@
-import json
 import math
 import pickle
 import runpy
@@ -9,17 +8,18 @@ import pytest
 
 import pomprs as pp
 from snippets.running import model_of, stepped
+from support import assert_close, reference
 
 ROOT = Path(__file__).parents[2]
 FORMS = runpy.run_path(str(ROOT / "examples/snippet_models.py"))
-MODELS = json.loads((ROOT / "tests/reference/models.json").read_text())["cases"]
+MODELS = reference("models")["cases"]
 DATA = dict(time=[1.0, 2.0], cases=[3.0, None], note=[0.0, 0.0])
 
 
 def assert_reference_likelihood(model, case, runs):
-    reference = MODELS[case]["pfilter"][0]
-    found = np.mean([pp.pfilter(model, particles=reference["Np"], seed=seed).loglik for seed in range(runs)])
-    assert abs(found - reference["mean"]) < 4 * reference["sd"] * math.sqrt(1 / runs + 1 / reference["runs"])
+    figures = MODELS[case]["pfilter"][0]
+    found = np.mean([pp.pfilter(model, particles=figures["Np"], seed=seed).loglik for seed in range(runs)])
+    assert abs(found - figures["mean"]) < 4 * figures["sd"] * math.sqrt(1 / runs + 1 / figures["runs"])
 
 
 def test_sir_meets_its_reference_likelihood():
@@ -30,6 +30,67 @@ def test_sir_meets_its_reference_likelihood():
 @pytest.mark.parametrize(("form", "case"), [("dacca", "dacca"), ("measles", "measles_London")])
 def test_real_data_meet_their_reference_likelihoods(form, case, data_dir):
     assert_reference_likelihood(FORMS[form](), case, 3)
+
+
+def test_every_kind_of_snippet_sees_what_it_does_in_pomp():
+    case, work = reference("snippets")["cases"]["snippet_conventions"], pp.workhorses
+    inputs, expected = case["inputs"], case["outputs"]
+    c = {name: pp.csnippet(text) for name, text in inputs["snippets"].items()}
+    model = pp.Pomp(
+        dict(time=inputs["times"], **inputs["data"]),
+        times="time",
+        t0=inputs["t0"],
+        params=inputs["params"],
+        statenames=list(inputs["states"]),
+        rprocess=pp.onestep(c.pop("step")),
+        skeleton=pp.vectorfield(c.pop("skeleton")),
+        partrans=pp.parameter_trans(to_est=c.pop("toEst"), from_est=c.pop("fromEst")),
+        **c,
+    )
+    start, x, at = (
+        work.rinit(model),
+        dict(u=inputs["states"]["u"], v_w=inputs["states"]["v.w"]),
+        dict(times=inputs["times"]),
+    )
+    found = dict(
+        rinit=start,
+        dinit_log=work.dinit(model, start),
+        rprocess=work.rprocess(model, start),
+        dprocess_log=work.dprocess(model, x, **at),
+        skeleton=work.skeleton(model, x, **at),
+        rmeasure=work.rmeasure(model, x, **at),
+        emeasure=work.emeasure(model, x, **at),
+        vmeasure_by_time=work.vmeasure(model, x, **at),
+        dmeasure_log=work.dmeasure(model, x, **at),
+        dprior_log=work.dprior(model),
+        toEst=work.partrans(model, dir="to_est"),
+        fromEst=work.partrans(model, model.params, dir="from_est"),
+    )
+    for name, result in found.items():
+        wanted = expected[name]
+        if isinstance(wanted, dict):
+            result, wanted = [result[key.replace(".", "_")] for key in wanted], list(wanted.values())
+        assert_close(np.ravel(result), np.ravel(wanted), case["tol"])
+
+
+def test_a_prior_and_a_pulse_change_only_what_they_assign():
+    model = model_of(
+        "",
+        params=dict(a=1, b=2),
+        rprior=pp.csnippet("a += b;"),
+        pulses=[pp.Pulse(pp.csnippet("x += a + t;"), times=[0.5])],
+    )
+    assert pp.workhorses.rprior(model).select("a", "b").row(0) == (3, 2)
+    assert pp.simulate(model, seed=1)["x"][0] == 1.5
+
+
+def test_runs_of_variables_have_pomps_order():
+    """Parameters go as in params, not paramnames; what rmeasure fills goes as in obsnames."""
+    assert stepped("x = (&a)[1];", params=dict(a=1, b=2, c=3), paramnames=["a", "c", "b"]) == [2]
+    model = observed(
+        "lik = 0;", rmeasure=pp.csnippet("note = 1; (&note)[1] = 2;"), obsnames=["note", "cases"]
+    )
+    assert pp.simulate(model, seed=1).select("note", "cases").row(0) == (1, 2)
 
 
 def observed(dmeasure, **options):
@@ -71,9 +132,9 @@ def test_an_output_must_be_assigned_except_an_accumulator_in_rinit():
         model_of("", ["x", "y"], skeleton=pp.vectorfield(pp.csnippet("Dx = 1;")))
     with pytest.raises(pp.ModelError, match="never assigns 'H'"):
         observed("lik = 0;", statenames=["x", "H"])
-    assert pp.simulate(observed("lik = 0;", statenames=["x", "H"], accumvars=["H"]), seed=1)["H"].sum() == 0
+    assert pp.workhorses.rinit(observed("lik = 0;", statenames=["x", "H"], accumvars=["H"]))["H"][0] == 0
     with pytest.raises(pp.NumericalError, match="ends without assigning 'lik'"):
-        pp.pfilter(observed("if (cases > 0) lik = dpois(cases, x, give_log);"), particles=2, seed=1)
+        pp.pfilter(observed("if (cases > 5) lik = dpois(cases, x, give_log);"), particles=2, seed=1)
 
 
 def test_a_local_may_take_the_name_of_a_parameter_that_is_not_listed():

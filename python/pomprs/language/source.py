@@ -35,6 +35,8 @@ class Lowered:
     outputs: tuple[str, ...]
     """A name for each output of the program."""
     warnings: tuple[str, ...] = ()
+    shaped_by: tuple[str, ...] = ()
+    """Parameters that set lengths, indices or counts. The program is fastest at their values in the scope."""
 
 
 class Source(ABC):

@@ -107,7 +107,7 @@ class EventSnippets(Source):
                     nodes.append(("const", (), amount, 0))
                     names.append(f"change:{j}:{state}")
         program = replace(lowered.program, nodes=tuple(nodes), outputs=tuple(outputs))
-        return Lowered(program, tuple(names), lowered.warnings)
+        return replace(lowered, program=program, outputs=tuple(names))
 
 
 def event_source(

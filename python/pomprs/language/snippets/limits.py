@@ -13,7 +13,7 @@ OPERATIONS = 600_000
 """Nodes of the program, with loops unrolled and functions inlined."""
 WORK = 4_000_000
 """Expressions evaluated while translating."""
-PASSES = 5_000_000
+PASSES = 2_000_000
 """Passes of all the loops that one particle runs in one call."""
 OPERATIONS_PER_PASS = 100
 """A longer pass counts as several, so that no loop runs for hours."""

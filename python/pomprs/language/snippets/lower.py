@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
 from collections.abc import Iterator, Sequence
@@ -49,8 +50,10 @@ def _room_to_recurse() -> Iterator[None]:
 class _Findings:
     """What one attempt learns for the next."""
 
+    shaping: set[str] = field(default_factory=set)
+    """Parameters that set lengths, indices or counts of loops."""
     pinned: dict[str, float] = field(default_factory=dict)
-    """Parameters that set lengths, indices or counts of loops, and their values in the model."""
+    """Their values in the model, where it has them."""
     particular: Lowered | None = None
     """The translation for those values alone. The next attempt adds a version for all others."""
     changed: set[tuple[float, int]] = field(default_factory=set)
@@ -80,7 +83,7 @@ def lower(pieces: Sequence[tuple[str, str]], role: str, scope: Scope, events: in
             if findings.pinned:
                 with suppress(ModelError):
                     lowered = replace(translate(), warnings=lowered.warnings)
-            return lowered
+            return replace(lowered, shaped_by=tuple(sorted(findings.shaping)))
         except RecursionError:
             raise end.too_large("The snippet's statements, expressions and calls nest too deeply.") from None
 
@@ -173,7 +176,7 @@ class _Attempt:
             self._hide_other_columns(self.findings.particular.program.inputs)
             machine.branch(as_in_model, particular, general)
             return
-        settings = ", ".join(f"{name} = {value:.0f}" for name, value in pinned.items()).replace("%", "%%")
+        settings = ", ".join(f"{name} = {value:.15g}" for name, value in pinned.items()).replace("%", "%%")
         message = f"The snippet was translated for {settings}, on which its arrays or loops depend."
         machine.check(as_in_model, message, "For other values, build the model anew with those as params=.")
         machine.on_steering = self._pin
@@ -190,21 +193,22 @@ class _Attempt:
                     self.machine.set(block, cell, None)
 
     def _pin(self, steering: Node) -> None:
-        if found := self._whole_parameters(steering.number):
-            self.findings.pinned.update({name: float(self.scope.values[name]) for name in sorted(found)})
+        found, values = self._parameters_behind(steering.number) or frozenset(), self.scope.values
+        self.findings.shaping |= found
+        if found and all(math.isfinite(values.get(name, math.nan)) for name in found):
+            self.findings.pinned.update({name: float(values[name]) for name in sorted(found)})
             raise _StartAgain
 
-    def _whole_parameters(self, index: int) -> frozenset[str] | None:
-        """The parameters with whole values that a node rests on; None if it rests on anything else."""
+    def _parameters_behind(self, index: int) -> frozenset[str] | None:
+        """The parameters that a node rests on; None if it rests on anything else."""
         if index not in self._searched:
             op, operands, _, _ = self.machine.build.graph.nodes[index]
             found: frozenset[str] | None = None if op.startswith("draw_") or op == "exit" else frozenset()
             if op == "input":
                 name = self.machine.build.input_names[index]
-                is_whole = name in self.scope.params and float(self.scope.values.get(name, 0.5)).is_integer()
-                found = frozenset([name]) if is_whole else None
+                found = frozenset([name]) if name in self.scope.params else None
             for operand in operands:
-                more = None if found is None else self._whole_parameters(operand)
+                more = None if found is None else self._parameters_behind(operand)
                 found = None if found is None or more is None else found | more
             self._searched[index] = found
         return self._searched[index]
