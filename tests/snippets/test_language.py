@@ -34,7 +34,7 @@ def few_passes(monkeypatch):
         ),
         ("double s = 0; for (int k = 1; k <= 100000; k++) s += x; x = s;", [2], [2e5]),
         ("double a[3]; a[(int) x] = 7; x = a[(int) x];", [0, 2], [7, 7]),
-        ("double twice(double v) { return v + x; }\nx = twice(x);", [4], [8]),
+        ("double twice(double v) { return v + x; }\nvoid go(void) { x = twice(x); }\ngo();", [4], [8]),
         ("#define E 7\nx = 1E-1 * E + 1.E1;", [0], [0.1 * 7 + 10]),
         ("static double scratch; scratch = x; x += scratch;", [1, 2], [2, 4]),
         ("double beta = 2, gamma = 3; x = beta * gamma * dt;", [0], [6]),
@@ -120,6 +120,7 @@ def test_errors_in_a_run_name_the_culprit(step, message, few_passes):
         ("@#pragma omp parallel", "not supported"),
         ("@#if 1 << 99999999999\n#endif", "cannot be evaluated"),
         ("@#define", "Syntax error"),
+        ("double (*f)(double) = pow; x = @f(x);", "not that of the function 'pow'"),
         ("@return x;", "nowhere for the value"),
     ],
 )

@@ -41,7 +41,7 @@ def _wrapped(build: Builder, value: Scalar, kind: Number) -> Scalar:
     if kind.bits == 64:
         return _in_range(build, value, kind)
     period = 2.0**kind.bits
-    value = build.op("mod", value, period)
+    value = build.op("sub", value, build.op("mul", period, build.op("floor", build.op("div", value, period))))
     if not kind.signed:
         return value
     return build.select(build.op("le", value, kind.highest), value, build.op("sub", value, period))
@@ -85,10 +85,10 @@ def operate(build: Builder, operator: str, left: Scalar, right: Scalar, kind: Nu
 
 
 def _divide(build: Builder, operator: str, left: Scalar, right: Scalar, kind: Number) -> Scalar:
+    # Below 2^53 both are exact, and unlike fmod they are vectorised.
+    result = build.op("trunc", build.op("div", left, right))
     if operator == "%":
-        result = build.op("fmod", left, right)
-    else:
-        result = build.op("trunc", build.op("div", left, right))
+        result = build.op("sub", left, build.op("mul", right, result))
     advice = "Test the divisor first, or use doubles."
     result = build.require(build.op("ne", right, 0.0), result, "An integer is divided by zero.", advice)
     return result if isinstance(right, float) and right != -1.0 else _in_range(build, result, kind)

@@ -55,6 +55,8 @@ class Builder:
         self.most_operations = limits.OPERATIONS
         self.input_names: dict[int, str] = {}
         self.draw_checks: set[int] = set()
+        self.unchecked: dict[int, int] = {}
+        """Copies of nodes without the checks of their draws."""
         self.failed_at: dict[int, Origin] = {}
         """Where each `require` stands that is known to fail."""
         self._booleans: set[Node] = set()
@@ -74,6 +76,8 @@ class Builder:
                 f"the snippet is past the limit of {limits.OPERATIONS:,} "
                 "operations. Shorten it, or use smaller arrays."
             )
+        if op == "repeat":
+            self.unchecked.clear()  # those made in the loop cannot be seen after it
         if site is not None:
             self.graph.at(site)
             self._credited = None

@@ -68,6 +68,10 @@ class Signature:
     """The parameters' names, for a function of the library."""
     pure: bool = False
 
+    def matches(self, other: Signature) -> bool:
+        ours, theirs = ([describe(kind) for kind in (one.result, *one.parameters)] for one in (self, other))
+        return ours == theirs and self.variadic == other.variadic
+
 
 Type: TypeAlias = Number | Void | Pointer | Array | Struct | Signature
 

@@ -41,10 +41,11 @@ class Declarations:
         signature, earlier = self.types.read(node, []), self.names.scopes[-1].get(node.name)
         assert isinstance(signature, Signature)
         if isinstance(earlier, Variable) and isinstance(earlier.type, Signature):
-            if _outline(earlier.type) != _outline(signature):
+            if not signature.matches(earlier.type):
                 raise node.coord.error(f"'{node.name}' was declared earlier with other types.")
             return earlier.held.blocks[0]
         block = self.machine.allocate(f"the function '{node.name}'", (), 1)
+        block.signature = signature
         self.names.declare(node.name, Variable(node.name, signature, block.start), node.coord)
         return block
 
@@ -117,10 +118,6 @@ class Declarations:
         for variable in variables:
             for block in variable.held.blocks:
                 self.machine.release(block)
-
-
-def _outline(signature: Signature) -> list[str]:
-    return [describe(kind) for kind in (signature.result, *signature.parameters)]
 
 
 def _in_turn(actions: Sequence[Action]) -> Action:

@@ -244,7 +244,7 @@ class Expressions:
 
         def run() -> Value:
             return operators.call_through(
-                machine, function.address(), [argument.run() for argument in arguments], origin
+                machine, function.address(), signature, [argument.run() for argument in arguments], origin
             )
 
         if (

@@ -14,6 +14,7 @@ from pomprs.language.snippets.datatypes import (
     VOID,
     Number,
     Pointer,
+    Signature,
     Type,
     common_type,
     describe,
@@ -250,10 +251,15 @@ def increment(machine: Machine, operator: str, target: Operand) -> Operand:
     return update(machine, operator[-1], target, one, gives_old=operator[0] == "p")
 
 
-def call_through(machine: Machine, function: Address, arguments: list[Value], origin: Origin) -> Value:
+def call_through(
+    machine: Machine, function: Address, signature: Signature, arguments: list[Value], origin: Origin
+) -> Value:
     if isinstance(function.which, Node):
         raise origin.error("The function called here differs by particle, which is not supported. Use if.")
     if not function.blocks or function.blocks[0].call is None:
         raise origin.error("This function is declared, but not defined. Put its definition in globals=.")
+    actual = function.blocks[0].signature
+    if actual is not signature and not (actual and actual.matches(signature)):
+        raise origin.error(f"This pointer's type is not that of {function.blocks[0].description}.")
     machine.at(origin)
     return function.blocks[0].call(arguments)

@@ -37,13 +37,23 @@ def _nothing() -> None:
     pass
 
 
+def _is_function_body(node: Syntax) -> bool:
+    return isinstance(node, c_ast.Label) and node.name == FUNCTION_BODY
+
+
 def _flattened(items: Sequence[Syntax]) -> Iterator[Syntax]:
     """A block's statements, with each label and case as an item of its own."""
-    for item in items:
-        yield item
+    for previous, item, following in zip([None, *items], items, [*items[1:], None], strict=False):
+        if _is_function_body(item):
+            if not isinstance(previous, c_ast.Decl):
+                raise item.coord.error("Syntax error: a function cannot be defined here.")
+            yield c_ast.FuncDef(previous, None, item.stmt, item.coord)
+            continue
+        if not _is_function_body(following):
+            yield item
         if isinstance(item, c_ast.Case | c_ast.Default):
             yield from _flattened(item.stmts or ())
-        elif isinstance(item, c_ast.Label) and item.name != FUNCTION_BODY:
+        elif isinstance(item, c_ast.Label):
             yield from _flattened([item.stmt])
 
 
@@ -151,9 +161,9 @@ class Statements:
         steps: list[Action | Target] = []
         variables: list[Variable] = []
         with self.names.nested():
-            for item, following in zip(items, [*items[1:], None], strict=False):
-                if isinstance(item, c_ast.Decl) and getattr(following, "name", None) == FUNCTION_BODY:
-                    self._function(item, following.stmt)  # type: ignore[union-attr]
+            for item in items:
+                if isinstance(item, c_ast.FuncDef):
+                    self._function(item.decl, item.body)
                 elif isinstance(item, c_ast.Label):
                     if item.name not in ahead:
                         raise item.coord.error(f"The label '{item.name}' comes twice.")

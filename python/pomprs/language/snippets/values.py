@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from pomprs.language.snippets.builder import Builder, Scalar
-from pomprs.language.snippets.datatypes import Type
+from pomprs.language.snippets.datatypes import Signature, Type
 
 UNSET_ADVICE = "Give it a value first, such as 0."
 
@@ -29,6 +29,7 @@ class Block:
     unset_advice: str = UNSET_ADVICE
     constants: list[Cell] | None = None
     alive: bool = True
+    signature: Signature | None = None
     call: Callable[[list[Value]], Value] | None = None
     """A function has a block too, so that pointers can lead to it."""
     start: Address = field(init=False, repr=False)

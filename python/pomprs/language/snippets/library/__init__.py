@@ -75,5 +75,5 @@ def _function(machine: Machine, name: str, builtin: Builtin) -> Variable:
         return result
 
     block = machine.allocate(f"the function '{name}'", (), 1)
-    block.call = call
+    block.signature, block.call = builtin.signature, call
     return Variable(name, builtin.signature, block.start)

@@ -77,8 +77,7 @@ def unchecked(build: Builder, value: Scalar) -> Scalar:
     """The value as R would have it, with NaN for an impossible draw, for a snippet that tests for NaN."""
     if isinstance(value, float) or not build.draw_checks:
         return value
-    copies: dict[int, int] = {}
-    first = min(build.draw_checks)
+    copies, first = build.unchecked, min(build.draw_checks)
 
     def copied(index: int) -> int:
         op, operands, number, _ = build.graph.nodes[index]

@@ -12,7 +12,6 @@ from pomprs.errors import quoted, suggest
 from pomprs.language.snippets import limits, memory
 from pomprs.language.snippets.builder import Node, Scalar
 from pomprs.language.snippets.datatypes import CHAR, DOUBLE, INT, Number, Type, describe, element_bytes
-from pomprs.language.snippets.library.formulas import unchecked
 from pomprs.language.snippets.library.table import define
 from pomprs.language.snippets.loops import count_up
 from pomprs.language.snippets.machine import Machine
@@ -91,7 +90,7 @@ def _announce(op: str, kind: str, machine: Machine, template: Value, *arguments:
 
     message = _FIELD.sub(field, _text(machine, template))
     site = build.origin.site(message if kind == "print" else message.strip(), kind=kind)
-    build.effect(op, machine.path.holds, site, *(unchecked(build, value) for value in shown))
+    build.effect(op, machine.path.holds, site, *shown)
 
 
 def _assert(machine: Machine, condition: Scalar) -> None:
