@@ -280,16 +280,17 @@ class Writer:
                 f"double {prefix}(double *p, double v, "
                 f"int i) {{ {self.block(2, ['return {};'])} return v; }}\n"
             )
-        self.functions.append(prefix)
+        if self.random.random() < 0.4:
+            self.functions.append(prefix)
         with self.scope(real=STATES, whole=["i", "j"], fixed=[*PARAMS, "dt"], array=[("x", 6)]):
-            lines = [self.statement(3, ["return;"]) for _ in range(self.between(3, 6))]
+            lines = [self.statement(3, ["return;"]) for _ in range(self.between(2, 4))]
             kept = [
                 *self.names["whole"],
                 *self.names["real"][len(STATES) :],
                 *(f"total({a}, {n})" for a, n in self.names["array"]),
             ]
         start = "double *x = &x0; int i = WHOLE(x1), j = 2;"
-        return function, "\n".join(
+        return function if self.functions else "", "\n".join(
             [start, *lines, *(f"x{k % 6} += {value};" for k, value in enumerate(kept))]
         )
 

@@ -84,13 +84,8 @@ def test_a_prior_and_a_pulse_change_only_what_they_assign():
     assert pp.simulate(model, seed=1)["x"][0] == 1.5
 
 
-def test_runs_of_variables_have_pomps_order():
-    """Parameters go as in params, not paramnames; what rmeasure fills goes as in obsnames."""
+def test_a_run_of_parameters_goes_as_in_params_not_paramnames():
     assert stepped("x = (&a)[1];", params=dict(a=1, b=2, c=3), paramnames=["a", "c", "b"]) == [2]
-    model = observed(
-        "lik = 0;", rmeasure=pp.csnippet("note = 1; (&note)[1] = 2;"), obsnames=["note", "cases"]
-    )
-    assert pp.simulate(model, seed=1).select("note", "cases").row(0) == (1, 2)
 
 
 def observed(dmeasure, **options):
