@@ -147,6 +147,7 @@ class Ascent:
         self._reach = np.where(self._transformed, np.clip(spread, _LEAST_REACH, _MOST_REACH), plain)
         self._widths = np.full(spread.size, math.inf)
         self._variance_per_particle = math.inf
+        self._one_sided = np.zeros(spread.size, dtype=bool)
         self._last_particles = 0
         self._under_way: dict[str, Climber] = {}
 
@@ -221,7 +222,9 @@ class Ascent:
         surface = self._surface
         # A noisy filter thins the swarm at each pass, and only longer strides keep it wide enough to climb.
         boost = min(max(2 * math.sqrt(self._variance_per_particle / self._particles(stage)), 1), _MOST_BOOST)
-        strides = np.minimum(stage.reach * self._reach, boost * stage.widths * self._widths)
+        # A maximum on the edge of a transform's domain is infinitely far away, so that walk is not slowed.
+        limits = np.where(self._one_sided & self._transformed, 1, stage.reach) * self._reach
+        strides = np.minimum(limits, boost * stage.widths * self._widths)
         chosen = strides / np.where(surface.initial_only, 1, math.sqrt(len(surface.model.times)))
         given = self._options.rw_sd
         return np.array(
@@ -288,7 +291,9 @@ class Ascent:
         guesses = np.minimum(self._widths, self._reach / 4 if np.isinf(self._widths).all() else self._reach)
         seeds = self._seeds(len(surface.est), "width", len(self.stages))
         jobs = {i: (legs.width, best.point, best.score, i, guesses[i], particles, seeds[i]) for i in chosen}
-        self._widths[chosen] = yield self._batch(0, f"width {len(self.stages)}, parameter", jobs)
+        found = yield self._batch(0, f"width {len(self.stages)}, parameter", jobs)
+        for index, (width, one_sided) in zip(chosen, found, strict=True):
+            self._widths[index], self._one_sided[index] = width, one_sided
         # A box that is narrower than the peak says nothing about how far a parameter may have to go.
         wider = ~self._transformed & np.isfinite(self._widths)
         self._reach = np.where(wider, np.maximum(self._reach, self._widths), self._reach)
@@ -338,8 +343,8 @@ def _dispatch(surface: Surface, function: Callable[..., Any], *args: Any, thread
     return function(surface, *args, threads=threads)
 
 
-def run(ascents: Sequence[Ascent], runner: JobRunner) -> None:
-    """Advance the ascents side by side, so that their jobs fill the cores. The runner's total is 100."""
+def run(ascents: Sequence[Ascent], runner: JobRunner, total: float = 100) -> None:
+    """Advance the ascents side by side, so that their jobs fill the cores. The bar moves by `total`."""
     replies: dict[Steps, Any] = {ascent.steps(): None for ascent in ascents}
     while replies:
         batches = {}
@@ -349,6 +354,6 @@ def run(ascents: Sequence[Ascent], runner: JobRunner) -> None:
             except StopIteration:
                 continue
         jobs = {key: job for _, batch in batches.values() for key, job in batch.items()}
-        work = 100 * sum(share for share, _ in batches.values()) / len(ascents)
+        work = total * sum(share for share, _ in batches.values()) / len(ascents)
         results = dict(zip(jobs, runner.run(_dispatch, jobs, work / max(len(jobs), 1)), strict=True))
         replies = {steps: [results[key] for key in batch] for steps, (_, batch) in batches.items()}

@@ -120,8 +120,9 @@ def width(
     seed: int,
     *,
     threads: int,
-) -> float:
-    """One parameter's standard error on the estimation scale, the others being held. Infinite if flat.
+) -> tuple[float, bool]:
+    """One parameter's standard error on the estimation scale with the others held, which is infinite if
+    the likelihood is flat, and whether it falls on one side only.
 
     It looks for the distance at which the log likelihood has dropped clearly beyond its noise.
     """
@@ -142,10 +143,10 @@ def width(
                 sides.append(-math.inf)
         drop = height - sum(sides) / 2
         if wanted / 2 <= drop <= 8 * wanted:
-            return distance / math.sqrt(2 * drop)
+            return distance / math.sqrt(2 * drop), max(sides) > height - drop / 8
         too_near, too_far = (distance, too_far) if drop < wanted else (too_near, distance)
         if too_near > 0 and too_far < math.inf:
             distance = math.sqrt(too_near * too_far)
         else:
             distance *= max(math.sqrt(wanted / max(drop, wanted / 16)), 1 / 8)
-    return distance / math.sqrt(2 * wanted) if too_far < math.inf else math.inf
+    return (distance / math.sqrt(2 * wanted) if too_far < math.inf else math.inf), False

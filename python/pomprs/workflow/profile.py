@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _SPANS = (0.75, 0.6, 0.5, 0.4, 0.3, 0.2)
 _LEAST_POINTS_IN_SPAN = 6
+_DIP = 0.5
 _MISFIT = 0.1
 """By how many log units, beyond Monte Carlo error, the smooth curve may miss the points that matter."""
 
@@ -201,7 +202,18 @@ def profile(
         checkpoint=saved,
     )
     with ranking.on_interrupt(so_far), runner:
-        ascent.run(climbs, runner)
+        ascent.run(climbs, runner, 95)
+        again = {}
+        for index, beside in (_dips(grid, climbs) if free else {}).items():
+            points = np.array([climbs[other].best.point for other in beside])
+            points[:, surface.names.index(name)] = grid[index]
+            label, own_seed = f"value {index} again, ", child_seed(saved.seed, "again", index)
+            again[index] = Ascent(label, surface, points, 0 * spread, options, finalists=1, seed=own_seed)
+        ascent.run(list(again.values()), runner, 5)
+    for index, climb in again.items():
+        # Judged by the scores that chose each end, so that the fresh ones stay unbiased.
+        if climb.best.score.loglik > climbs[index].best.score.loglik:
+            climbs[index] = climb
 
     scores = [climb.final for climb in climbs]
     reasons = ranking.reason_column(surface, scores, [c.final.reason or c.best.reason for c in climbs])
@@ -228,6 +240,19 @@ def profile(
         settings=dict(bounds=box, starts=count, **smoothing, **best.settings()),
         seed=saved.seed,
     )
+
+
+def _dips(grid: Floats, climbs: list[Ascent]) -> dict[int, tuple[int, int]]:
+    """The values whose search ended clearly below the line between their neighbours', and those neighbours."""
+    _, firsts = np.unique(grid, return_index=True)
+    scored = [int(index) for index in firsts if np.isfinite(climbs[index].final.loglik)]
+    dips = {}
+    for left, index, right in zip(scored, scored[1:], scored[2:], strict=False):
+        scores = [climbs[other].final for other in (left, index, right)]
+        line = np.interp(grid[index], grid[[left, right]], [scores[0].loglik, scores[2].loglik])
+        if line - scores[1].loglik > _DIP + 3 * np.nan_to_num(scores[1].se):
+            dips[index] = left, right
+    return dips
 
 
 def _notes(name: str, grid: Floats, climbs: list[Ascent], reasons: pl.Series, *, rough: bool) -> list[str]:
