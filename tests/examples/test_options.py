@@ -125,6 +125,7 @@ def test_measles_checks_its_town_and_counts(data_dir):
         ("ebola", dict(stages=0), "stages must be"),
         ("dacca", dict(logbeta=[1, 2, 3]), "same number"),
         ("sir", dict(times=[]), "no times"),
+        ("sir", dict(times=[1.6e12]), "times in years"),
         ("sir", dict(data=dict(week=[1], reports=[1])), "'time' is not a column"),
     ],
 )

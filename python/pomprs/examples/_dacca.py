@@ -48,7 +48,7 @@ def repaired(old, new):
     for tested, emptied, code in REPAIRS:
         negative = new[tested] < 0
         new = new | {name: np.where(negative, 0, new[name]) for name in emptied}
-        new["count"] = new["count"] + np.where(negative, code, 0)
+        new["count"] = np.where(negative, new["count"] + code, new["count"])
     return {name: np.where(old["count"] == 0, new[name], old[name]) for name in new}
 
 
