@@ -213,7 +213,7 @@ def nlar(var: str, lags: ArrayLike, powers: ArrayLike, *, transform: Transform =
     lags, powers = whole_numbers("lags", lags), whole_numbers("powers", powers)
     if len(lags) != len(powers) and 1 not in (len(lags), len(powers)):
         raise ModelError(
-            f"nlar has {len(lags)} lags and {len(powers)} powers. Give as many of each, or just one of either."
+            f"nlar has {len(lags)} lags and {len(powers)} powers. Give as many of each, or one of either."
         )
     if max(powers) > 1000:
         raise ModelError(f"powers must be 1000 at most, but one is {max(powers)}.")

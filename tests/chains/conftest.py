@@ -1,10 +1,10 @@
 import numpy as np
 import polars as pl
 import pytest
-from support import reference
 
 import pomprs as pp
 from pomprs import dist
+from support import reference
 
 
 @pytest.fixture(scope="session")

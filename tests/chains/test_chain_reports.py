@@ -6,10 +6,10 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_close, assert_mean, reference
 
 import pomprs as pp
 from pomprs import _core, dist
+from support import assert_close, assert_mean, reference
 
 CASES = reference("chains")["cases"]
 

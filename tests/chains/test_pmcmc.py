@@ -2,10 +2,10 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
-from support import assert_close, assert_mean, reference
 
 import pomprs as pp
 from pomprs import dist
+from support import assert_close, assert_mean, reference
 
 CASES = reference("chains")["cases"]
 short_chains = pytest.mark.filterwarnings("ignore:The chains mixed poorly")

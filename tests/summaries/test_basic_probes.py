@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_close, reference
 
 import pomprs as pp
+from support import assert_close, reference
 
 CASES = reference("summaries")["cases"]
 BASIC = {

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import polars as pl
 import pytest
-from support import assert_close, reference
 
 import pomprs as pp
+from support import assert_close, reference
 
 CASES = reference("summaries")["cases"]
 

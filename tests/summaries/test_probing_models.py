@@ -5,10 +5,10 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
-from support import assert_close
 
 import pomprs as pp
 from pomprs import dist, probes
+from support import assert_close
 
 
 @pytest.fixture(scope="module")

@@ -50,7 +50,7 @@ class BasicProbe:
     def __call__(self, frame: pl.DataFrame | Mapping[str, ArrayLike]) -> Array:
         if not hasattr(frame, "columns") and not isinstance(frame, Mapping):
             raise TypeError(f"A probe takes a frame, or a dict of columns, but was given {frame!r}.")
-        self.check_names(list(getattr(frame, "columns", frame)), "a column")
+        self.check_names(list(frame if isinstance(frame, Mapping) else frame.columns), "a column")
         data = {name: np.ravel(as_numbers(f"column '{name}'", frame[name]))[None] for name in self.variables}
         self.check_data(data)
         return np.asarray(self.values(data, ONE_THREAD)[0])
@@ -115,7 +115,7 @@ class BasicProbe:
     def check_reference(self) -> None:
         if not np.isfinite(transformed(self.options["ref"][None], self.transform, "transform")).all():
             raise DataError(
-                f"The ref of {self} has missing or infinite values, once transformed. This probe needs series "
+                f"The ref of {self} has missing or infinite values, once transformed. It needs series "
                 "with no gaps: for one with gaps, use probes.quantile(..., na_rm=True)."
             )
         self.compiled(len(self._reference()))

@@ -83,7 +83,7 @@ def _by_observable(sets: DataSets, transform: StoredTransform) -> Array:
 def _scored_data(model: Pomp, transform: StoredTransform, lags: tuple[int, ...]) -> Array:
     observed = observed_set(model)
     data, is_there = _by_observable(observed, transform), ~np.isnan(np.vstack(list(observed.values())))
-    seen = is_there.all(axis=0)
+    seen = np.asarray(is_there.all(axis=0))
     for row, column in np.argwhere(seen & ~np.isfinite(data))[:1]:
         raise DataError(
             f"The data's '{model.obs_names[row]}' is {data[row, column]} after transform_data, at "
@@ -128,9 +128,9 @@ def nlf_objfun(
     seed: Seed = None,
     threads: int | None = None,
 ) -> NlfObjective:
-    """Minus the log quasi-likelihood of nonlinear forecasting, as a function of `est` on the estimation scale.
+    """Minus the log quasi-likelihood of nonlinear forecasting, a function of `est` on the estimation scale.
 
-    One long series is simulated, and each observable is regressed on radial basis functions of earlier values.
+    In one long simulation, each observable is regressed on radial basis functions of earlier values.
     The errors of these forecasts on the data are then scored as normal. Rows of the data that have a gap, or
     whose lags have one, are left out. Every call reuses the same random numbers.
 

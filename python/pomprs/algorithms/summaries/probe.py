@@ -53,7 +53,7 @@ class ProbeResult(Result):
     loglik: float
 
     def summary(self) -> pl.DataFrame:
-        """A row for each probe value: the data's, the simulations' mean and sd, the quantile and the p-value."""
+        """A row for each value: the data's, the simulations' mean and sd, its quantile and its p-value."""
         return pl.DataFrame(
             {
                 "probe": list(self.observed),

@@ -1,4 +1,4 @@
-"""A user's list or dict of probes, bound to a model's data: their names, and their values for any data sets."""
+"""A user's probes, bound to a model's data: their names, and their values for any data sets."""
 
 from __future__ import annotations
 
@@ -74,9 +74,10 @@ class ProbeSet:
             return
         bad = ~np.isfinite(simulated)
         probe = int(np.argmax(bad.any(axis=0)))
+        values = simulated[bad[:, probe], probe]
         raise NumericalError(
-            f"The probe '{self.names[probe]}' is not finite in {bad[:, probe].sum()} of {len(bad)} simulations: "
-            f"in one it is {simulated[bad[:, probe], probe][0]}. Look for the log of 0 (try np.log1p), a series "
+            f"The probe '{self.names[probe]}' is not finite in {len(values)} of {len(bad)} simulations: "
+            f"in one it is {values[0]}. Look for the log of 0 (try np.log1p), a series "
             "that dies out or explodes, or a correlation of a constant series; or leave this probe out."
         )
 
@@ -84,7 +85,8 @@ class ProbeSet:
 def bind_probes(model: Pomp, probes: Probes) -> ProbeSet:
     """Check the probes against the model's data, and name their values."""
     data = observed_set(model)
-    kept, labels, own_names, observed = [], [], [], []
+    kept, labels, own_names = [], [], []
+    observed: list[float] = []
     entries = _entries(probes)
     for key, probe in entries:
         label = key or _label(probe)
@@ -93,12 +95,12 @@ def bind_probes(model: Pomp, probes: Probes) -> ProbeSet:
             probe.check_data(data)
             if probe.kind == "period":
                 even_step(model, SPECTRUM_SLACK, repr(probe))
-        [row], names = _evaluate(probe, label, model, data, ONE_THREAD)
+        [row], parts = _evaluate(probe, label, model, data, ONE_THREAD)
         if len(row) == 0:
             raise ModelError(f"The probe '{label}' gives no value for the data. Make it give at least one.")
         kept.append(ExpressionProbe(probe, label) if isinstance(probe, pl.Expr) else probe)
         labels.append(label)
-        own_names.append(_value_names(key, label, names, len(row)))
+        own_names.append(_value_names(key, label, parts, len(row)))
         observed.extend(row)
     names = _distinct(entries, own_names)
     for name, value in zip(names, observed, strict=True):
@@ -113,6 +115,7 @@ def bind_probes(model: Pomp, probes: Probes) -> ProbeSet:
 def _entries(probes: Any) -> list[tuple[str | None, Any]]:
     if callable(probes) or isinstance(probes, pl.Expr | str) or not isinstance(probes, Iterable):
         probes = [probes]
+    entries: list[tuple[Any, Any]]
     entries = list(probes.items()) if isinstance(probes, Mapping) else [(None, probe) for probe in probes]
     if not entries:
         raise ModelError("probes is empty. Give at least one, such as pp.probes.mean('y').")

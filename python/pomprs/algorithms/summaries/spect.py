@@ -287,8 +287,8 @@ def spect_objfun(
     """The distance between the spectra of `spect`, as a function of `est` on the estimation scale.
 
     It adds up, over frequencies and variables, the squared difference between the data's log spectrum and the
-    simulations' mean, over the simulations' variance. That is no likelihood. Every call reuses the same random
-    numbers.
+    simulations' mean, over the simulations' variance. That is no likelihood. Every call reuses the same
+    random numbers.
 
     Parameters
     ----------

@@ -24,7 +24,7 @@ from pomprs.workflow.chains.pilot import pilot
 from pomprs.workflow.chains.plan import Evidence
 from pomprs.workflow.chains.proposals import Proposal
 from pomprs.workflow.chains.result import ChainResult
-from pomprs.workflow.chains.setup import Setup, warmup_length
+from pomprs.workflow.chains.setup import Setup, as_starts, warmup_length
 from pomprs.workflow.checkpoint import Checkpoint, CheckpointPath
 from pomprs.workflow.jobs import Executor
 
@@ -78,8 +78,8 @@ class AbcResult(ChainResult):
 
     def _remedy(self) -> str:
         return (
-            f"Go on with resume(), or start again with an epsilon above {self.epsilon:.3g}, fewer probes, a start "
-            f"nearer the data, or {self._better_proposal()}."
+            f"Go on with resume(), or start again with an epsilon above {self.epsilon:.3g}, fewer probes, "
+            f"a start nearer the data, or {self._better_proposal()}."
         )
 
     @checked_options
@@ -95,7 +95,7 @@ class AbcResult(ChainResult):
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Self:
-        """A new result, with each chain taken on by `iterations`. With nothing changed, it equals one longer run.
+        """A new result, `iterations` longer. With nothing changed, it equals one longer run.
 
         After a new `epsilon` or new `params`, all the earlier iterations count as warm-up.
         """
@@ -170,7 +170,7 @@ def abc(
         By default, the distance within which a fifth of the last pilot simulations lie. Both choices are
         recorded, as the result's `.scale` and `.epsilon`.
     starts : frame or "prior", optional
-        As for `pmcmc`. But if there is a pilot, and no `params`, the chains start by default at its best points.
+        As for `pmcmc`. But if there is a pilot, and no `params`, they are by default its best points.
     iterations, chains, warmup, proposal, est, params, seed, checkpoint, executor, threads, progress
         As for `pmcmc`. The default proposal also leads a chain towards the data during warm-up.
 
@@ -196,9 +196,17 @@ def abc(
     iterations, warmup = whole_number("iterations", iterations), warmup_length(warmup, proposal)
     est = None if est is None else name_list("est", est)
 
-    settings = dict(probes=bound, scale=scales, epsilon=epsilon, proposal=proposal, copy_gaps=copy_gaps)
+    settings: dict[str, Any] = dict(
+        probes=bound, scale=scales, epsilon=epsilon, proposal=proposal, copy_gaps=copy_gaps
+    )
     identity = dict(
-        settings, model=model, est=est, starts=starts, chains=chains, warmup=warmup, given=params is None
+        settings,
+        model=model,
+        est=est,
+        starts=as_starts(starts),
+        chains=chains,
+        warmup=warmup,
+        params=params is not None,
     )
     saved = Checkpoint(checkpoint, "abc", inputs=identity, seed=seed)
     with Call("abc", model, threads=threads, quiet=True) as call:

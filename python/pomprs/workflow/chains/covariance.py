@@ -25,7 +25,7 @@ def covmat(result: Any, *, start: int | None = None, thin: int = 1, expand: floa
         All their chains are pooled. For the result of `probe`, the plain covariance of the simulated probes
         is given, and the other options do not apply.
     start : int, optional
-        The first row of each chain to use, where row 1 is the starting point. By default, warm-up is left out.
+        Each chain's first row to use, where row 1 is its start. By default, warm-up is left out.
     thin : int
         Use one row in this many.
     expand : float
@@ -61,9 +61,7 @@ def covmat(result: Any, *, start: int | None = None, thin: int = 1, expand: floa
         raise ModelError("No parameter varies in these rows of the chains. Run them with smaller steps.")
     matrix = _covariance(pooled[varying], expand**2 / len(varying))
     if fewest < 100:
-        warn(
-            f"covmat has only {fewest} rows of a chain to go on, so it is rough. Run for longer, or thin less."
-        )
+        warn(f"covmat has only {fewest} rows of a chain, so it is rough. Run for longer, or thin less.")
     return matrix
 
 

@@ -18,7 +18,7 @@ _EXTRAS = ("rng", "iteration", "accepts")
 
 
 class CustomProposal:
-    """The function's arguments are matched by name. A first one that matches nothing gets all the parameters."""
+    """Arguments are matched by name. A first one that matches nothing gets all the parameters."""
 
     def __init__(self, function: Callable[..., Any], model: Pomp, positions: list[int]) -> None:
         self._function, self._model, self._positions = function, model, positions

@@ -145,7 +145,7 @@ class Session(Generic[R]):
         def repeated(part: Stretch) -> np.ndarray[Any, Any]:
             numbers = np.cumsum(part.rows["accepted"])[1:]
             skipped = max(0, self.warmup - (part.end.iteration - len(numbers)))
-            return part.rows["paths"].reshape(-1, size)[numbers[skipped:]]
+            return np.take(part.rows["paths"].reshape(-1, size), numbers[skipped:], axis=0)
 
         paths = np.stack([np.concatenate([repeated(part) for part in chain]) for chain in chains])
         if self.earlier is None or self.earlier.paths is None or self.earlier.warmup != self.warmup:
@@ -172,7 +172,7 @@ def resumed(
     if params is not None or proposal is not None or changes:
         plan = _changed(result, params, proposal, changes)
         settings |= {**changes, "proposal": settings["proposal"] if proposal is None else proposal}
-        identity[f"the changes at iteration {result.states[0].iteration}"] = (params, proposal, changes)
+        identity[f"the changes at iteration {result.states[0].iteration}"] = plan
         # Draws from another posterior, or from before a jump, must not be pooled with the new ones.
         if params is not None or "epsilon" in changes:
             warmup = max(warmup, result.states[0].iteration)

@@ -1,7 +1,7 @@
 """Pilot simulations, which choose ABC's scales and tolerance.
 
-The spread of a probe under the prior mostly tells how vague the prior is. So the pilot closes in on the data in
-rounds, with the scales measured anew in each: Prangle (2017), Bayesian Analysis 12: 289.
+The spread of a probe under the prior mostly tells how vague the prior is. So the pilot closes in on the data
+in rounds, with the scales measured anew in each: Prangle (2017), Bayesian Analysis 12: 289.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ _WITHIN_EPSILON = 0.2
 def pilot(
     setup: Setup, probes: ProbeSet, starts: Array, scale: Array | None, copy_gaps: bool
 ) -> tuple[Array, float, Array]:
-    """The scales, a tolerance, and the parameters that came nearest. With no prior to draw from, it stays at `starts`."""
+    """The scales, a tolerance and the nearest points. With no prior to draw from, it stays at `starts`."""
     call, model, is_given = setup.call, setup.model, scale is not None
     can_draw = call.engine.has("rprior") and set(setup.moving) <= set(
         call.engine.need("rprior", "abc").outputs
@@ -40,7 +40,8 @@ def pilot(
         if is_finite.mean() < 0.05:
             probes.check_finite(values)
         points, values = points[is_finite], values[is_finite]
-        scale = scale if is_given and scale is not None else _spreads(probes, values, scale)
+        if scale is None or not is_given:
+            scale = _spreads(probes, values, scale)
         with np.errstate(over="ignore"):
             distances = np.linalg.norm((values - probes.observed) / scale, axis=1)
         best = points[np.argsort(distances, kind="stable")[:_KEPT]]
@@ -51,14 +52,14 @@ def pilot(
 
 def _spreads(probes: ProbeSet, values: Array, earlier: Array | None) -> Array:
     low, high = np.quantile(values, [0.25, 0.75], axis=0)
-    spreads = np.where(high > low, SD_PER_IQR * (high - low), np.abs(values - low).mean(axis=0))
+    spreads: Array = np.where(high > low, SD_PER_IQR * (high - low), np.abs(values - low).mean(axis=0))
     is_constant = spreads <= 1e-12 * np.abs(low)
     if earlier is not None:
         return np.where(is_constant, earlier, spreads)
     for index in np.flatnonzero(is_constant)[:1]:
         raise NumericalError(
-            f"The probe '{probes.names[index]}' is constant in the pilot simulations, at {low[index]:.6g}, so it "
-            "has no scale. Leave it out, or give scale=."
+            f"The probe '{probes.names[index]}' is constant in the pilot simulations, at {low[index]:.6g}, "
+            "so it has no scale. Leave it out, or give scale=."
         )
     return spreads
 

@@ -69,7 +69,7 @@ class Plan:
     """It has the values of the parameters that are fixed."""
     moving: tuple[str, ...]
     is_open: bool
-    """Whether nothing said what is estimated, so that it is whatever the user's proposal turns out to move."""
+    """Whether nothing said what is estimated, so that it is whatever the user's proposal moves."""
     proposal: Proposal
     tuning: int | None
     """With no proposal from the user, the walk is on the estimation scale, and learns for this long."""
@@ -96,7 +96,8 @@ class Plan:
     @cached_property
     def walk_parts(self) -> dict[str, Any]:
         """The prior and the proposal, as the core takes them."""
-        parts = {"moving": self.positions, "scale": None, "dprior": prior_terms(self.model, self.moving)}
+        parts: dict[str, Any] = {"moving": self.positions, "scale": None}
+        parts["dprior"] = prior_terms(self.model, self.moving)
         if scale := self.scale:
             ranges = [
                 (-math.inf, math.inf) if name in scale.custom else scale.ranges[name] for name in self.moving
@@ -126,8 +127,8 @@ def advance(plan: Plan, chain: int, state: ChainState, stop: int, *, threads: in
             rows, end = _core.advance_chain(run, parts, state, stop - state.iteration, key)
         except NumericalError as error:
             error.add_note(
-                f"This was in chain {chain}, between iterations {state.iteration} and {stop}. If the parameters "
-                "left their range, declare it in partrans= or give a prior that keeps them inside."
+                f"This was in chain {chain}, between iterations {state.iteration} and {stop}. If the "
+                "parameters left their range, declare it in partrans= or give a narrower prior."
             )
             raise
         if rows["scores"][0] == -math.inf:

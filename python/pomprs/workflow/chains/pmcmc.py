@@ -24,11 +24,11 @@ from pomprs.workflow.chains.driver import Session, resumed
 from pomprs.workflow.chains.plan import Evidence
 from pomprs.workflow.chains.proposals import Proposal
 from pomprs.workflow.chains.result import ChainResult
-from pomprs.workflow.chains.setup import Setup, warmup_length
+from pomprs.workflow.chains.setup import Setup, as_starts, warmup_length
 from pomprs.workflow.checkpoint import Checkpoint, CheckpointPath
 from pomprs.workflow.jobs import Executor
 
-# The sd of the log likelihood's estimate that gives most for the time: Doucet et al. (2015), Biometrika 102: 295.
+# The most efficient sd of the log likelihood's estimate: Doucet et al. (2015), Biometrika 102: 295.
 _BEST_SD = 1.2
 
 
@@ -82,7 +82,7 @@ class PmcmcResult(ChainResult):
 
     @property
     def suggested_particles(self) -> int:
-        """The count that would bring `loglik_sd` to 1.2, rounded up; ten times the present one, if that failed."""
+        """The count that would bring `loglik_sd` to 1.2, rounded up. Tenfold, if a filter failed."""
         factor = (self.loglik_sd / _BEST_SD) ** 2 if math.isfinite(self.loglik_sd) else 10
         needed = max(10, self.settings["particles"] * factor)
         unit = 10 ** max(1, math.floor(math.log10(needed)) - 1)
@@ -90,7 +90,7 @@ class PmcmcResult(ChainResult):
 
     @cached_property
     def filter_traj(self) -> pl.DataFrame:
-        """A hidden path for each draw, by `chain`, `iteration` and time. A rejection repeats the last path."""
+        """A hidden path for each draw, by `chain`, `iteration` and time. A rejection repeats a path."""
         if self.paths is None:
             raise AttributeError("The hidden paths were not kept. Run pmcmc with keep=['filter_traj'].")
         self._need_draws()
@@ -150,7 +150,7 @@ class PmcmcResult(ChainResult):
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Self:
-        """A new result, with each chain taken on by `iterations`. With nothing changed, it equals one longer run.
+        """A new result, `iterations` longer. With nothing changed, it equals one longer run.
 
         New `particles` or `params` have each chain's likelihood estimated afresh. After new `params`, all the
         earlier iterations count as warm-up.
@@ -208,10 +208,10 @@ def pmcmc(
         The iterations to leave out of the draws. By default 1000 or, if a proposal is given, none.
     proposal : optional
         By default, a random walk on the estimation scale, which starts from the prior's spread and learns the
-        posterior's during warm-up only. `mvn_diag_rw`, `mvn_rw` and `mvn_rw_adaptive` act on the natural scale.
-        So does a function such as ``lambda params, rng: dict(r=params["r"] + rng.normal(0, 0.1))``. It may also
-        take parameters, `iteration` and `accepts` by name. If it is not symmetric, it must return a pair: the
-        dict, and ``log q(old | new) - log q(new | old)``.
+        posterior's during warm-up only. `mvn_diag_rw`, `mvn_rw` and `mvn_rw_adaptive` act on the natural
+        scale. So does a function such as ``lambda params, rng: dict(r=rng.normal(params["r"], 0.1))``. It
+        may also take parameters, `iteration` and `accepts` by name. If it is not symmetric, it must return a
+        pair: the dict, and ``log q(old | new) - log q(new | old)``.
     est : list of str, optional
         By default, the parameters that a given random walk names, or else those of the prior.
     starts : frame or "prior", optional
@@ -254,7 +254,7 @@ def pmcmc(
     est = None if est is None else name_list("est", est)
 
     settings = dict(particles=evidence.particles, proposal=proposal, keep=keep)
-    identity = dict(settings, model=model, est=est, starts=starts, chains=chains, warmup=warmup)
+    identity = dict(settings, model=model, est=est, starts=as_starts(starts), chains=chains, warmup=warmup)
     saved = Checkpoint(checkpoint, "pmcmc", inputs=identity, seed=seed)
     with Call("pmcmc", model, threads=threads, quiet=True) as call:
         setup = Setup(call, model, est, proposal, saved.seed)

@@ -66,9 +66,10 @@ def check_starts(call: Call, model: Pomp, moving: Sequence[str], sets: Array) ->
         for row in np.flatnonzero(~np.isfinite(logs))[:1]:
             values = dict(zip(model.param_names, sets[row].tolist(), strict=True))
             names = _elements(model, term) or call.engine.need("dprior", call.name).inputs
+            point = ", ".join(f"{name} = {exact(values[name])}" for name in names)
             raise ModelError(
-                f"The start is outside the prior: at {', '.join(f'{name} = {exact(values[name])}' for name in names)} "
-                f"the log prior is {logs[row]}. Give a start inside it with params=, or widen the prior."
+                f"The start is outside the prior: at {point} the log prior is {logs[row]}. "
+                "Give a start inside it with params=, or widen the prior."
             )
 
 

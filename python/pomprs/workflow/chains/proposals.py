@@ -1,4 +1,4 @@
-"""The random-walk proposals of `pmcmc` and `abc`. They are plain data: what one learns stays with its chain."""
+"""The random walks of `pmcmc` and `abc`. They are plain data: what one learns stays with its chain."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ Covariance = pl.DataFrame | ArrayLike
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RandomWalk:
-    """A Gaussian random walk on the natural scale. Make one with `mvn_diag_rw`, `mvn_rw` or `mvn_rw_adaptive`.
+    """A Gaussian random walk on the natural scale. Made by `mvn_diag_rw`, `mvn_rw` or `mvn_rw_adaptive`.
 
     Called with a dict of parameters and a NumPy generator, it returns them after one step, as at the start
     of a chain.
@@ -53,8 +53,8 @@ class RandomWalk:
             return self
         if len(est) != len(self.covariance):
             raise ModelError(
-                f"rw_var has {len(self.covariance)} rows and no names, but {len(est)} parameters are estimated "
-                f"({quoted(est)}). Give names= with it."
+                f"rw_var has {len(self.covariance)} rows and no names, but {len(est)} parameters are "
+                f"estimated ({quoted(est)}). Give names= with it."
             )
         return replace(self, names=tuple(est))
 

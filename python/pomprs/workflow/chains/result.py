@@ -145,9 +145,8 @@ class ChainResult(Result):
             symptoms.append("the effective sample size is only {:.0f} for '{}'".format(*min(small)))
         stall = self.longest_stall
         if symptoms or stall > _LONGEST_STALL_SHARE * self._kept(self.accepted).shape[1]:
-            symptoms.append(
-                f"the acceptance rate is {self.acceptance_rate:.1%} and the longest stall is {stall} iterations"
-            )
+            symptoms.append(f"the acceptance rate is {self.acceptance_rate:.1%}")
+            symptoms.append(f"the longest stall is {stall} iterations")
         return symptoms
 
     @abstractmethod

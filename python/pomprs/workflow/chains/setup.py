@@ -35,6 +35,11 @@ def warmup_length(warmup: int | None, proposal: Proposal | None) -> int:
     return whole_number("warmup", warmup, least=0)
 
 
+def as_starts(starts: Any) -> Any:
+    """Any table as a frame, which a file can hold."""
+    return as_frame(starts, "starts") if is_table(starts) else starts
+
+
 def elements(model: Pomp, names: Any, where: str) -> list[str]:
     return resolve_elements(model._engine.blueprint.params, name_list(where, names), "a parameter", where)
 
@@ -60,7 +65,8 @@ def bound_proposal(model: Pomp, proposal: Any, est: Sequence[str]) -> Proposal:
 def reordered(walk: RandomWalk, moving: Sequence[str]) -> RandomWalk:
     if walk.names is None or set(walk.names) != set(moving):
         raise ModelError(
-            f"The proposal moves {quoted(walk.names or ())}, but {quoted(moving)} are estimated. Make them the same."
+            f"The proposal moves {quoted(walk.names or ())}, but {quoted(moving)} are estimated. "
+            "Make them the same."
         )
     order = [walk.names.index(name) for name in moving]
     return replace(walk, names=tuple(moving), covariance=walk.covariance[np.ix_(order, order)])
@@ -121,15 +127,15 @@ class Setup:
         sets = priors.prior_draws(self.call, self.model, self.moving, _PRIOR_DRAWS, seed)
         if len(sets := self.allowed(sets)) < 10:
             raise ModelError(
-                f"Only {len(sets)} of {_PRIOR_DRAWS} draws of {quoted(self.moving)} from the prior are finite and "
-                "within the ranges that partrans and dprior allow. Make these agree with the prior."
+                f"Only {len(sets)} of {_PRIOR_DRAWS} draws of {quoted(self.moving)} from the prior are "
+                "finite and within the ranges that partrans and dprior allow. Make these agree."
             )
         return sets
 
     def starts(
         self, starts: Any, chains: int | None, is_fit: Callable[[Array], bool] = lambda _: True
     ) -> Array:
-        """A row of all the parameters for each chain. Draws from the prior that are fit to start at come first."""
+        """A row of all the parameters for each chain. Of draws from the prior, one that `is_fit` is taken."""
         base, layout = self.model._values, self.call.engine.params
         if chains is not None and (chains := whole_number("chains", chains)) > _MOST_CHAINS:
             raise ModelError(
