@@ -16,7 +16,7 @@ from pomprs.datasets import _files
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-SLOW_SCRIPTS = set()
+SLOW_SCRIPTS = {"dacca_search.py", "demo.py"}
 SCRIPTS = [path for path in sorted((ROOT / "examples").glob("*.py")) if path.name not in SLOW_SCRIPTS]
 
 

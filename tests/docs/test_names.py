@@ -45,7 +45,9 @@ def member(owner, name):
 
 
 def guide_rows():
-    return re.findall(r"^\| (.*`.*) \| (.*) \|$", (DOCS / "pomp" / "index.md").read_text("utf-8"), re.MULTILINE)
+    return re.findall(
+        r"^\| (.*`.*) \| (.*) \|$", (DOCS / "pomp" / "index.md").read_text("utf-8"), re.MULTILINE
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())

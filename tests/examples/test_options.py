@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import interpolate, stats
-from support import assert_mean
 
 import pomprs as pp
 from pomprs import examples
 from pomprs.datasets import _files
 from pomprs.examples._common import natural_spline
+from support import assert_mean
 
 OWN_DATA = {
     "blowflies1": dict(time=[16, 18], y=[300, 200]),

@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 import pytest
-from support import assert_close, reference
 
 import pomprs as pp
+from support import assert_close, reference
 
 CASES = reference("models")["cases"]
 NOT_DEFAULTS = {

@@ -99,6 +99,26 @@ def test_few_paths_are_lines_and_sets_get_colours(flu):
     assert ax.lines[4].get_ydata().tolist() == paths.filter(param_set=1, sim=1)["I"].to_list()
 
 
+@pytest.mark.parametrize(
+    ("column", "best", "limits"), [("loglik", [2, 20], (4, 6)), ("objective", [1, 10], (1, 3))]
+)
+def test_a_surface_has_each_value_at_its_point(column, best, limits):
+    table = pl.DataFrame(
+        {ODD: [3, 1, 2, 1, 2, 3], "b": [10, 10, 10, 20, 20, 20], column: [3, 1, 2, 4, 6, None]}
+    )
+    figure = pp.plot_surface(table, ODD, "b", within=2)
+    assert drawn(figure) == ["b", column]
+    tiles = figure.axes[0].collections[0]
+    assert (tiles.get_array().tolist(), tiles.get_clim()) == ([[1, 2, 3], [4, 6, None]], limits)
+    assert line(figure.axes[0], "best").get_xydata().tolist() == [best]
+
+    dots = pp.plot_surface(table.head(5), ODD, "b").axes[0].collections[0]
+    rows = np.column_stack([dots.get_offsets(), dots.get_array()]).tolist()
+    assert sorted(map(tuple, rows)) == sorted(table.head(5).rows())
+    with pytest.raises(pp.DataError, match="finite"):
+        pp.plot_surface(table.tail(1), ODD, "b")
+
+
 def test_bad_arguments_are_explained(flu, dated):
     paths = pp.simulate(flu, seed=1)
     with pytest.raises(pp.ModelError, match="Did you mean 'in_bed'"):

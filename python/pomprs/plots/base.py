@@ -168,9 +168,9 @@ def whole_ticks(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator("auto", integer=True))
 
 
-def colorbar(ax: Axes, image: ScalarMappable, text: str) -> None:
+def colorbar(ax: Axes, image: ScalarMappable, text: str, **options: Any) -> None:
     """A labelled colour scale beside a panel."""
-    ax.figure.colorbar(image, ax=ax).set_label(text, **AS_TEXT)
+    ax.figure.colorbar(image, ax=ax, **options).set_label(text, **AS_TEXT)
 
 
 def dot_size(count: int) -> float:

@@ -71,8 +71,8 @@ def plot_simulations(
     paths = as_frame(simulations, "simulations")
     if times.name not in paths.columns or paths.is_empty():
         raise DataError(
-            f"simulations must have rows, and the model's column of times, '{times.name}'. It has {paths.height} "
-            f"rows of {quoted(paths.columns)}. Give paths of this model, as from pp.simulate(model)."
+            f"simulations must have rows, and the model's column of times, '{times.name}'. "
+            f"It has {paths.height} rows of {quoted(paths.columns)}. Give paths from this model."
         )
     drawable = [c.name for c in paths if c.name not in (times.name, by, *_PATH_COLUMNS) and is_numeric(c)]
     observables, states = (
