@@ -71,7 +71,8 @@ nav:
       - Filters: pomp/filters.md
       - Maximum likelihood: pomp/likelihood.md
       - Objectives and fits: pomp/fitting.md
-      - Chains and summaries: pomp/chains.md
+      - Chains: pomp/chains.md
+      - Probes and spectra: pomp/summaries.md
       - Examples: pomp/examples.md
   - Reference:
       - reference/models.md
