@@ -65,7 +65,8 @@ def test_a_mutated_program_is_built_or_refused_with_a_caret(seeds):
     refusals, seeds = [], seeds[: len(seeds) // 2]
     for seed in seeds:
         texts, rng = list(random_programs.program(seed)), random.Random(seed)
-        texts[seed % 4 > 0] = mutated(texts[seed % 4 > 0], rng)
+        which = 0 if texts[0] else 1
+        texts[which] = mutated(texts[which], rng)
         try:
             built(*texts, seed)
         except pp.ModelError as error:
