@@ -22,7 +22,11 @@ def probe_histograms(result: ProbeResult, names: Sequence[str], ax: Axes | None)
         simulated, observed = result.simulated[name].to_numpy(), result.observed[name]
         # A few wild simulations would squeeze all the others into one bar.
         low, high = np.quantile(simulated, [0.002, 0.998], method="nearest")
-        panel.hist(simulated, bins=30, range=(low, high), color=base.SKY, label="simulations")
+        edges = np.histogram_bin_edges(simulated, 30, (low, high))
+        if high < 1e9 and low > -1e9 and (simulated == simulated.round()).all():
+            width = np.ceil((high - low + 1) / 30)
+            edges = np.arange(low - 0.5, high + width, width)
+        panel.hist(simulated, bins=edges.tolist(), color=base.SKY, label="simulations")
         panel.axvline(observed, color=base.BLACK, label="data")
         panel.locator_params(axis="x", nbins=5)
         base.label(panel, x=name, y="simulations", title=f"p = {result.pvalues[name]:.2g}")

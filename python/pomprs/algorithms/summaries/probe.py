@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -35,8 +36,6 @@ class ProbeResult(Result):
     ----------
     observed : dict
         Each probe value of the data, by name.
-    simulated : frame
-        A column for each of those names, and a row for each simulation.
     quantiles : dict
         The share of the simulations that lie strictly below the data.
     pvalues : dict
@@ -47,10 +46,15 @@ class ProbeResult(Result):
 
     model: Pomp
     observed: dict[str, float]
-    simulated: pl.DataFrame
     quantiles: dict[str, float]
     pvalues: dict[str, float]
     loglik: float
+    _simulated: Array
+
+    @cached_property
+    def simulated(self) -> pl.DataFrame:
+        """A column for each name in `observed`, and a row for each simulation."""
+        return pl.DataFrame(dict(zip(self.observed, self._simulated.T, strict=True)))
 
     def summary(self) -> pl.DataFrame:
         """A row for each value: the data's, the simulations' mean and sd, its quantile and its p-value."""
@@ -79,7 +83,7 @@ class ProbeResult(Result):
     def _headline(self) -> Mapping[str, object]:
         least = min(self.pvalues.values())
         return dict(
-            probes=len(self.observed), nsim=self.simulated.height, loglik=self.loglik, least_pvalue=least
+            probes=len(self.observed), nsim=len(self._simulated), loglik=self.loglik, least_pvalue=least
         )
 
 
@@ -167,7 +171,7 @@ def probe(
     return ProbeResult(
         model=model,
         observed=dict(zip(bound.names, bound.observed.tolist(), strict=True)),
-        simulated=pl.DataFrame(dict(zip(bound.names, simulated.T, strict=True))),
+        _simulated=simulated,
         quantiles=dict(zip(bound.names, (below / nsim).tolist(), strict=True)),
         pvalues=dict(zip(bound.names, pvalues.tolist(), strict=True)),
         loglik=loglik,

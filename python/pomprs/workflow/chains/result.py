@@ -86,7 +86,8 @@ class ChainResult(Result):
     @property
     def acceptance_rate(self) -> float:
         """The share of proposals that were accepted after warm-up."""
-        return float(self._kept(self.accepted).mean()) if self.draws.height else math.nan
+        kept = self._kept(self.accepted)
+        return float(kept.mean()) if kept.size else math.nan
 
     @property
     def longest_stall(self) -> int:
