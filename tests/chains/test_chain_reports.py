@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import pomprs as pp
 from pomprs import _core, dist
+from pomprs.workflow.chains.plan import ChainState, advance
 from support import assert_close, assert_mean, reference
 
 CASES = reference("chains")["cases"]
@@ -122,3 +123,20 @@ def test_a_singular_covariance_keeps_its_direction():
 def test_what_cannot_work_is_refused(attempt, message):
     with pytest.raises(pp.ModelError, match=message):
         attempt()
+
+
+def test_an_adaptive_walk_learns_what_pomps_does(still):
+    inputs, expected = CASES["adaptive_proposal"]["inputs"], CASES["adaptive_proposal"]["outputs"]
+    options = {name.replace(".", "_"): x for name, x in inputs.items() if name not in ("theta", "accepts")}
+    walk = pp.mvn_rw_adaptive(names=["a", "b"], **options)
+    flat = still([0], params=dict(a=0, b=0), dmeasure=lambda y: y)
+    with pytest.warns(pp.PompWarning, match="mixed poorly"):
+        plan = pp.pmcmc(flat, particles=1, iterations=1, chains=1, proposal=walk, seed=1).plan
+    memory = None
+    for done, (point, accepts) in enumerate(zip(inputs["theta"], inputs["accepts"], strict=True)):
+        before = memory
+        state = ChainState(done, accepts, point, memory=before)
+        memory = advance(plan, 0, state, done + 1, threads=1).end.memory
+        is_shaped = accepts >= options["shape_start"]
+        used = 2.38**2 / 2 * np.array(before[3]) if is_shaped else memory[0] ** 2 * walk.covariance.ravel()
+        assert_close(used[[0, 1, 3]], [figures[done] for figures in expected.values()], 1e-9)
