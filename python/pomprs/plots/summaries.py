@@ -28,7 +28,7 @@ def probe_histograms(result: ProbeResult, names: Sequence[str], ax: Axes | None)
             edges = np.arange(low - 0.5, high + width, width)
         panel.hist(simulated, bins=edges.tolist(), color=base.SKY, label="simulations")
         panel.axvline(observed, color=base.BLACK, label="data")
-        panel.locator_params(axis="x", nbins=5)
+        panel.locator_params(axis="x", nbins=4)
         base.label(panel, x=name, y="simulations", title=f"p = {result.pvalues[name]:.2g}")
     base.legend(axes[0])
     return figure
