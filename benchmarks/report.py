@@ -137,10 +137,7 @@ def peers_ahead(results):
                 lines.append(
                     f"- {c.workload}: {c.contender.name} is {digits(ours / theirs)} times as fast{when}."
                 )
-    text = (
-        "\n".join(lines)
-        or "On none of these workloads: warm, to the first result, or with pomprs held to AVX2."
-    )
+    text = "\n".join(lines) or "On none of the figures here, the AVX2 ones included."
     return f"### Where a peer is ahead\n\n{text}\n" if against else ""
 
 

@@ -86,5 +86,6 @@ pub fn betabinomial_logpmf(x: f64, size: f64, prob: f64, theta: f64, constant: f
     let certain = (size == 0.0) | (prob == 0.0) | (prob == 1.0);
     let possible = select(certain, size * prob, x) == x;
     let supported = is_count(x) & (x <= size) & possible & ((theta > 0.0) | (x == 0.0) | (x == size));
-    guarded(x, is_betabinomial(size, prob, theta), supported, select(certain, 0.0, value))
+    let legal = is_betabinomial(size, prob, theta) & (size + total < f64::INFINITY);
+    guarded(x, legal, supported, select(certain, 0.0, value))
 }
