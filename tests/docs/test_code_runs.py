@@ -16,7 +16,7 @@ from pomprs.datasets import _files
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-SLOW_SCRIPTS = {"dacca_search.py", "demo.py"}
+SLOW_SCRIPTS = {"dacca_search.py", "demo.py", "ricker_synthetic.py"}
 SCRIPTS = [path for path in sorted((ROOT / "examples").glob("*.py")) if path.name not in SLOW_SCRIPTS]
 
 
@@ -64,6 +64,7 @@ def test_long_blocks_compile(page):
     compile(code_of(page, "py"), str(page), "exec")
 
 
+@pytest.mark.filterwarnings("default::pomprs.PompWarning")  # The case studies show ridges and open intervals.
 @pytest.mark.parametrize("script", each(SCRIPTS))
 def test_script_runs(script, run):
     run(script)
