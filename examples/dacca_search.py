@@ -4,6 +4,7 @@ The box is the one that pypomp's benchmarks use. The search takes
 some minutes; if it is stopped, run this again and it carries on from output/dacca_checkpoint.pomp.
 """
 
+import logging
 import time
 from pathlib import Path
 
@@ -14,7 +15,12 @@ bounds = dict(
 )
 bounds |= {f"logbeta{j}": (-4, 4) if j in (1, 3) else (0, 8) for j in range(1, 7)}
 bounds |= {f"logomega{j}": (-10, 0) for j in range(1, 7)}
-bounds |= {name: (0, 1) for name in ["S_0", "I_0", "R1_0", "R2_0", "R3_0"]}
+bounds |= dict.fromkeys(["S_0", "I_0", "R1_0", "R2_0", "R3_0"], (0, 1))
+
+# The search logs the best score after each stage.
+logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+logging.getLogger("pomprs").setLevel(logging.INFO)
+logging.getLogger("pomprs").info("Searching")
 
 output = Path("output")
 began, began_cpu = time.perf_counter(), time.process_time()

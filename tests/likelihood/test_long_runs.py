@@ -90,7 +90,8 @@ def test_a_dask_cluster_gives_the_local_result_even_if_a_worker_is_killed(model,
 def test_a_killed_search_carries_on_from_its_checkpoint(model, local, tmp_path):
     path, saved = tmp_path / "search.pomp", tmp_path / "model.pomp"
     pp.save(model, saved)
-    script = f"import pomprs as pp; pp.search(pp.load({str(saved)!r}), **{SEARCH!r}, checkpoint={str(path)!r}, threads=1)"
+    options = SEARCH | dict(checkpoint=str(path), threads=1)
+    script = f"import pomprs as pp; pp.search(pp.load({str(saved)!r}), **{options!r})"
     with subprocess.Popen([sys.executable, "-c", script]) as process:
         while not path.exists() and process.poll() is None:
             time.sleep(0.002)
@@ -150,7 +151,7 @@ def test_ctrl_c_ends_work_inside_the_engine(model, method):
 def test_a_model_with_callbacks_needs_them_back(model, tmp_path):
     slow, path = with_callback(model), tmp_path / "m.pomp"
     pp.save(slow, path)
-    with pytest.raises(pp.ModelError, match="callbacks={'dmeasure'"):
+    with pytest.raises(pp.ModelError, match=r"callbacks=\{'dmeasure'"):
         pp.load(path)
     back = pp.load(path, callbacks=with_callback(model))
     assert pp.pfilter(back, particles=50, seed=1).loglik == pp.pfilter(slow, particles=50, seed=1).loglik

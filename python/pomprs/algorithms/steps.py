@@ -57,7 +57,8 @@ def step_sizes(name: str, step: StepSize, times: Floats) -> Floats:
     sizes = number_list(f"rw_sd['{name}']", step(times.copy()) if callable(step) else step, finite=True)
     if sizes.size not in (1, times.size):
         raise ModelError(
-            f"rw_sd['{name}'] has {sizes.size} values. Give one, or one for each of the {times.size} observations."
+            f"rw_sd['{name}'] has {sizes.size} values. "
+            f"Give one, or one for each of the {times.size} observations."
         )
     if sizes.min() < 0:
         raise ModelError(f"rw_sd['{name}'] is a standard deviation, so cannot be {sizes.min()}.")

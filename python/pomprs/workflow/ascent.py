@@ -7,6 +7,7 @@ multiple of the peak's measured width, since mif2 settles within about one strid
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -271,6 +272,10 @@ class Ascent:
             climber.take(leg)
         self.still_climbing = self.best.score.beats(before, margin=_CLIMBING)
         self._gauge_noise(particles)
+        logging.getLogger("pomprs").info(
+            "%sstage %d: the best of %d starts scores %.2f",
+            *(self._name, len(self.stages) + 1, len(jobs), self.best.score.loglik),
+        )
         self.stages.append(
             dict(
                 starts=len(jobs),

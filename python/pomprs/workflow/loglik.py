@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
@@ -142,7 +141,7 @@ def _score_sets(
     first = reasons.drop_nulls()[0]
     if not table["loglik"].count():
         raise NumericalError(first)
-    lead = f"{reasons.count()} of {table.height} sets have no likelihood; the table gives each reason. The first: "
+    lead = f"{reasons.count()} of {table.height} sets have no likelihood; see the table. The first reason: "
     return table, [first if table.height == 1 else lead + first], saved.seed
 
 

@@ -243,7 +243,7 @@ def profile(
 
 
 def _dips(grid: Floats, climbs: list[Ascent]) -> dict[int, tuple[int, int]]:
-    """The values whose search ended clearly below the line between their neighbours', and those neighbours."""
+    """The values whose search ended clearly below their neighbours', with those neighbours."""
     _, firsts = np.unique(grid, return_index=True)
     scored = [int(index) for index in firsts if np.isfinite(climbs[index].final.loglik)]
     dips = {}
@@ -259,13 +259,14 @@ def _notes(name: str, grid: Floats, climbs: list[Ascent], reasons: pl.Series, *,
     notes = []
     if failed := reasons.is_not_null().arg_true().to_list():
         notes.append(
-            f"The search failed at {len(failed)} of {grid.size} values; .table gives each reason, and those with "
-            f"no likelihood are left out of the curve. At {name} = {grid[failed[0]]:.6g}: {reasons[failed[0]]}"
+            f"The search failed at {len(failed)} of {grid.size} values; .table gives each reason, and "
+            "those with no likelihood are left out of the curve. "
+            f"At {name} = {grid[failed[0]]:.6g}: {reasons[failed[0]]}"
         )
     if not rough and (rising := [f"{x:.6g}" for x, c in zip(grid, climbs, strict=True) if c.still_climbing]):
         notes.append(
-            f"The likelihood was still rising in the last stage at {name} = {', '.join(rising)}, so the interval "
-            "may be too narrow. Give more iterations, or bounds."
+            f"The likelihood was still rising in the last stage at {name} = {', '.join(rising)}, so the "
+            "interval may be too narrow. Give more iterations, or bounds."
         )
     return notes
 

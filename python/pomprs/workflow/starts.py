@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import polars as pl
 
 from pomprs.algorithms.designs import checked_range
 from pomprs.algorithms.loess import Floats
@@ -65,7 +64,7 @@ def box_spread(surface: Surface, box: Box) -> Floats:
         if low < ranges[name][0] or high > ranges[name][1]:
             raise ModelError(
                 f"The bounds of '{name}', {low:g} to {high:g}, reach outside the domain of its transform, "
-                f"{ranges[name][0]:g} to {ranges[name][1]:g}. Move them inside; they are on the natural scale."
+                f"{ranges[name][0]:g} to {ranges[name][1]:g}. Give them on the natural scale."
             )
     for corner in corners:
         surface.scale(corner).check(corner)
