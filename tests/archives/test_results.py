@@ -27,7 +27,7 @@ def every_result():
     model = pp.examples.gompertz().window(end=20).replace(prior=dict(tau=dist.Uniform(0.05, 0.5)))
     quick, values = dict(particles=30, seed=1), np.linspace(0.05, 0.3, 8)
     probes = [pp.probes.mean("Y"), pp.probes.acf("Y", lags=[1])]
-    hidden = pp.examples.theta_logistic(data={"time": [1, 2, 3], "X": [3.4, 3.6, 3.7]})
+    hidden = model.replace(rprocess=pp.discrete_time(lambda X, sigma: dict(X=dist.Normal(X, sigma))))
     fit = pp.fit(pp.traj_objfun(model, est=["tau"]))
     return [
         pp.pfilter(model, keep=["filter_mean"], **quick),
@@ -44,7 +44,7 @@ def every_result():
         pp.abc(model, probes=probes, iterations=10, warmup=10, chains=2, seed=1),
         pp.probe(model, probes=probes, nsim=20, seed=1),
         pp.spect(model, kernel_width=3, nsim=20, seed=1),
-        pp.hmm(hidden, pp.Grid(P=(2.1, 8.4), cells=30)),
+        pp.hmm(hidden, pp.Grid(X=(0.2, 3), cells=30)),
         fit,
         fit.profile("tau"),
         pp.sannbox([0.0], lambda x: (x[0] - 2) ** 2, maxit=5, seed=1),
