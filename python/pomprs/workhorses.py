@@ -1,8 +1,8 @@
 """A model's basic functions, one at a time: for testing a model, and for building new methods.
 
 States `x` and data `y` are frames, such as `simulate` returns, or dicts by name. `times` defaults to the time
-column of `x`, and failing that to the model's times. `params` is a dict of changes or a frame of sets. Whichever
-of these has fewer rows is recycled. Densities are always logarithms, with one value for each row.
+column of `x`, and failing that to the model's times. `params` is a dict of changes or a frame of sets.
+Whichever has fewer rows is recycled. Densities are always logarithms, with one value for each row.
 """
 
 from __future__ import annotations
@@ -114,7 +114,8 @@ def _paths(
     start = as_matrix(read_rows(x0, engine.blueprint.states, "x0"), engine.state_names, "x0")
     if np.isnan(start).any():
         raise ModelError(
-            f"x0 has no value for the state '{engine.state_names[np.isnan(start).any(axis=0).argmax()]}' in some row."
+            f"x0 has no value for the state '{engine.state_names[np.isnan(start).any(axis=0).argmax()]}' in "
+            "some row."
         )
     sets, timeline = engine.params.sets(model._values, params)[0], engine.other_times(times, t0)
     index = np.arange(common_length({"x0": len(start), "params": len(sets)}))
@@ -205,7 +206,8 @@ def dprocess(model: Pomp, x: Any, *, times: Any = None, params: Any = None) -> A
         if not is_one.all():
             raise ModelError(
                 f"A density derived from the step covers one step of {process.dt:g}, but two rows of x are "
-                f"{lengths[~is_one][0]:g} apart. Give the states after every step, or give the model dprocess=."
+                f"{lengths[~is_one][0]:g} apart. Give the states after every step, or give the model "
+                "dprocess=."
             )
     values = {name: column[first] for name, column in rows.values.items()} | {"dt": lengths}
     for name, state in engine.blueprint.states.items():

@@ -173,7 +173,7 @@ def test_a_request_too_large_for_memory_is_refused(call):
 
 
 def test_a_missing_component_is_named_with_its_remedy():
-    with pytest.raises(pp.ModelError, match="pfilter needs dmeasure.*draws from rng"):
+    with pytest.raises(pp.ModelError, match=r"pfilter needs dmeasure.*draws from rng"):
         loglik(build(measure=lambda I, rng: dict(cases=dist.Poisson(I * rng.gamma(2)))))
     with pytest.raises(pp.ModelError, match=r"trajectory needs skeleton.*pp\.vectorfield"):
         pp.trajectory(build())

@@ -73,7 +73,7 @@ class Call:
     def evaluate(
         self, part: Linked, count: int, values: Mapping[str, Any], *, seed: int = 0, lenient: bool = False
     ) -> dict[str, Array]:
-        """A part's outputs for `count` particles. Each of `values` is one number or `count` of them, by element.
+        """A part's outputs for `count` particles. Each of `values` is one number or `count` of them.
         Covariates are looked up at `values["t"]`."""
         engine = self.engine
         if engine.covariates is not None and not set(part.inputs).isdisjoint(engine.covariate_names):

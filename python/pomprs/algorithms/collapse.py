@@ -27,8 +27,9 @@ def collapse_warning(
     names = [name for name in engine.obs_names if not blamed.isdisjoint({name, name.partition("[")[0]})]
     names = (names or [name for name in engine.obs_names if not np.isnan(row[name])])[:_MOST_SHOWN]
     text = (
-        f"The log likelihood is -inf: at {len(failed)} of {len(cond_loglik)} times no particle could have given the data. "
-        f"The first is {engine.axis.describe(time)}, where {', '.join(f'{name} = {exact(float(row[name]))}' for name in names)}"
+        f"The log likelihood is -inf: at {len(failed)} of {len(cond_loglik)} times no particle could have "
+        f"given the data. The first is {engine.axis.describe(time)}, where "
+        f"{', '.join(f'{name} = {exact(float(row[name]))}' for name in names)}"
     )
     if len(states):
         predicted = dict(zip(engine.state_names, states, strict=False))
@@ -43,4 +44,7 @@ def collapse_warning(
             f"{name} from {x.min():.6g} to {x.max():.6g}" for name, x in list(shown.items())[:_MOST_SHOWN]
         ]
         text += f", but the particles predicted {', '.join(ranges)}" * bool(ranges)
-    return f"{text}. Try a measurement with overdispersion (such as dist.NegBinomial), imported cases or a small background rate, or more particles."
+    return (
+        f"{text}. Try a measurement with overdispersion (such as dist.NegBinomial), imported cases or a "
+        "small background rate, or more particles."
+    )

@@ -35,7 +35,7 @@ def thread_count(threads: int | None) -> int:
 
 @contextmanager
 def stopped_by(event: threading.Event) -> Iterator[None]:
-    """Make runs in this thread raise `KeyboardInterrupt` once `event` is set. Ctrl-C reaches only the main one."""
+    """Make runs in this thread, which Ctrl-C may not reach, raise `KeyboardInterrupt` once `event` is set."""
     token = _stop.set(event)
     try:
         yield
@@ -115,5 +115,6 @@ def require_memory(size: float, what: str, advice: str) -> None:
         limit, source = float(os.environ["POMPRS_MEMORY_GB"]) * 1e9, "POMPRS_MEMORY_GB"
     if size > limit:
         raise ModelError(
-            f"{what} would need {size / 1e9:,.1f} GB, and the limit is {limit / 1e9:,.1f} GB ({source}). {advice}"
+            f"{what} would need {size / 1e9:,.1f} GB, and the limit is {limit / 1e9:,.1f} GB ({source}). "
+            f"{advice}"
         )

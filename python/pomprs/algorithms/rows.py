@@ -29,7 +29,8 @@ def read_rows(table: Any, variables: Variables, what: str) -> pl.DataFrame:
             array = np.asarray(value, dtype=float)
             if variable.shape not in (array.shape, array.shape[1:]):
                 raise ModelError(
-                    f"In {what}, '{name}' has the shape {array.shape}, but needs {variable.shape} for each row."
+                    f"In {what}, '{name}' has the shape {array.shape}, but needs {variable.shape} for each "
+                    "row."
                 )
             columns |= zip(variable.elements, array.reshape(-1, len(variable.elements)).T, strict=True)
         rows = common_length({f"'{name}' in {what}": len(column) for name, column in columns.items()})
@@ -40,7 +41,8 @@ def read_rows(table: Any, variables: Variables, what: str) -> pl.DataFrame:
     )
     if missing := [name for name in element_names(variables) if name not in frame.columns]:
         raise ModelError(
-            f"{what} has no value for {quoted(missing)}.{suggest(missing[0], frame.columns)} It has: {quoted(frame.columns)}."
+            f"{what} has no value for {quoted(missing)}.{suggest(missing[0], frame.columns)} It has: "
+            f"{quoted(frame.columns)}."
         )
     if frame.is_empty() and variables:
         raise ModelError(f"{what} has no rows.")

@@ -18,10 +18,9 @@ from pomprs.language.distribution import Distribution
 from pomprs.language.source import Source
 from pomprs.model import params as parameters
 from pomprs.model.blueprint import Blueprint
-from pomprs.model.compile import compile_function
-from pomprs.model.compiled import Compiled, checked_form
+from pomprs.model.compiled import Compiled
+from pomprs.model.components import Components
 from pomprs.model.covariates import CovariateTable
-from pomprs.model.lowering import compile_source
 from pomprs.model.namespace import Namespace
 from pomprs.model.partrans import ParameterTrans, declared_names
 from pomprs.model.processes import Process, Pulse, snippet_events
@@ -79,12 +78,8 @@ def _own_copy(value: Any) -> Any:
 
 
 class Builder:
-    """`changed` names the arguments that differ from those for which any `Compiled` ones were made."""
-
     def __init__(self, given: Mapping[str, Any], changed: Collection[str]) -> None:
-        self.given, self.changed = given, changed
-        self.warnings: list[str] = []
-        self.components: dict[str, Compiled] = {}
+        self.given = given
         self.options = {name: given[name] for name in OPTIONS}
         for name in ("statenames", "paramnames", "obsnames", "covarnames"):
             if given[name] is not None:
@@ -101,8 +96,9 @@ class Builder:
         )
         if self.t0 > self.first_time:
             raise DataError(
-                f"t0 ({self.axis.describe(self.t0)}) is after the first time ({self.axis.describe(self.first_time)}). "
-                "Start the process at or before the first observation."
+                f"t0 ({self.axis.describe(self.t0)}) is after the first time "
+                f"({self.axis.describe(self.first_time)}). Start the process at or before the first "
+                "observation."
             )
         self.covar: CovariateTable | None = _checked(
             "covar", given["covar"], CovariateTable, "pp.covariate_table(frame, times=)"
@@ -125,6 +121,9 @@ class Builder:
             userdata={plain_name(name): _own_copy(item) for name, item in (given["userdata"] or {}).items()},
         )
         self.options["open_params"] = self.names.accepts_new_params
+        self.components = Components(
+            self.names, self.values, self.options, given["accumvars"], self.first_time, changed
+        )
 
     def build(self) -> Blueprint:
         given, names = self.given, self.names
@@ -136,12 +135,12 @@ class Builder:
         pulses = self._pulses()
         self._compile_measurement()
         for role in ("dinit", "dprocess", "prior", "rprior", "dprior"):
-            self._compile(role, role, given[role])
+            self.components.add(role, role, given[role])
         partrans = self._partrans()
         names.check_meanings()
         self._check_use()
 
-        read = {name for compiled in self.components.values() for name in compiled.inputs}
+        read = {name for compiled in self.components.compiled.values() for name in compiled.inputs}
         covariates = {
             name: item for name, item in names.covariates.items() if not read.isdisjoint(item.elements)
         }
@@ -163,7 +162,7 @@ class Builder:
             other_columns=others,
             covariates=covariates,
             column_names={a: b for item, spelt in tables for a, b in zip(item.elements, spelt, strict=True)},
-            components=self.components,
+            components=self.components.compiled,
             rprocess=rprocess,
             skeleton=skeleton,
             pulses=pulses,
@@ -196,57 +195,6 @@ class Builder:
                 names.params[plain_name(name)] = names.make(plain_name(name), law.shape)
         resolve_elements(names.covariates, self.options["covarnames"] or (), "a covariate", "covarnames")
 
-    def _trial_value(self, name: str) -> float:
-        if name == "t":
-            return float(self.first_time)
-        for variable, values in ((self.names.params[key], values) for key, values in self.values.items()):
-            if name in variable.elements:
-                return float(np.nan_to_num(values[variable.elements.index(name)], nan=1.0))
-        return 1.0
-
-    def _compile(self, where: str, role: str, form: Any) -> Compiled | None:
-        if form is None:
-            return None
-        if role == "prior" and isinstance(form, Mapping):
-            laws = dict(form)
-            form = lambda: laws  # noqa: E731
-        form = checked_form(where, form)
-        if isinstance(form, Compiled) and not self._still_fits(form, where):
-            form = form.source or form.callback or form.function
-            if form is None:
-                raise ModelError(
-                    f"This change needs {where} to be traced again, but a model that was saved or pickled does not "
-                    f"hold its Python functions. Pass {where} again in the same call."
-                )
-        if isinstance(form, Source):
-            form, warnings = compile_source(
-                form, role, self.names, where, self.options, self.values, self.given["accumvars"]
-            )
-            self.warnings += warnings
-        elif not isinstance(form, Compiled):
-            form = compile_function(form, role, self.names, where, self._trial_value)
-        self.components[where] = form
-        return self.components[where]
-
-    def _still_fits(self, compiled: Compiled, where: str) -> bool:
-        names = self.names
-        if compiled.source is not None or (compiled.role != "rinit" and compiled.states != names.states):
-            return False
-        if "labels" in self.changed or any(f"userdata:{name}" in self.changed for name in compiled.arguments):
-            return False
-        if compiled.function is not None or compiled.callback is not None:
-            function = compiled.function or (compiled.callback and compiled.callback.function)
-            newly_known = set(inspect.signature(function).parameters) - set(compiled.arguments)
-            if any(
-                names.kind_of(name, compiled.role)
-                for name in newly_known - set(getattr(function, "keywords", ()))
-            ):
-                return False
-        return all(
-            names.argument(name, compiled.role, where) == compiled.reads.get(name)
-            for name in compiled.arguments
-        )
-
     def _compile_rinit(self) -> None:
         names, declared = self.names, self.options["statenames"]
         form, self.options["default_rinit"] = self.given["rinit"], self.given["rinit"] is None
@@ -261,7 +209,7 @@ class Builder:
                 name: item
                 for name, (item, _) in group_elements([*(declared or ()), *nameless], names.labels).items()
             }
-        compiled = self._compile("rinit", "rinit", form)
+        compiled = self.components.add("rinit", "rinit", form)
         if compiled is not None and not is_snippet:
             names.states = dict(compiled.gives)
             for name in declared or ():
@@ -284,7 +232,8 @@ class Builder:
             return None
         if process.is_skeleton != (where == "skeleton"):
             raise ModelError(
-                f"{where} must be made by {makers}. Give pp.{process.kind} as {'skeleton' if process.is_skeleton else 'rprocess'}=."
+                f"{where} must be made by {makers}. Give pp.{process.kind} as "
+                f"{'skeleton' if process.is_skeleton else 'rprocess'}=."
             )
         form = process.form
         if process.changes is not None:
@@ -294,7 +243,7 @@ class Builder:
             form = snippet_events(
                 form, [{states[row]: x for row, x in event.items()} for event in changes], pre, post
             )
-        compiled = self._compile(where, process.role, form)
+        compiled = self.components.add(where, process.role, form)
         assert compiled is not None
         return dataclasses.replace(process, form=compiled, changes=None)
 
@@ -306,7 +255,7 @@ class Builder:
         ):
             _checked("Each of pulses", pulse or 0, Pulse, "pp.Pulse(f, times=)")
             self.axis.numbers(pulse.times, f"the times of pulse {number}")
-            compiled = self._compile(f"pulse {number}", "pulse", pulse.f)
+            compiled = self.components.add(f"pulse {number}", "pulse", pulse.f)
             assert compiled is not None
             pulses.append(Pulse(compiled, pulse.times))
         return tuple(pulses)
@@ -321,7 +270,7 @@ class Builder:
                 self._respell(
                     inspect.signature(getattr(self.given[role], "function", self.given[role])).parameters
                 )
-            compiled = self._compile(role, role, self.given[role])
+            compiled = self.components.add(role, role, self.given[role])
             self._respell(compiled.gives if compiled else ())
             for name, variable in compiled.gives.items() if compiled else ():
                 if compiled and name in compiled.arguments and name not in names.states | names.params:
@@ -337,7 +286,10 @@ class Builder:
                     names.observables |= {name: names.columns[name] for name in own}
                 if has_data and not names.observables and compiled.source is None:
                     self._check_reads_data(compiled)
-        if not any(role in self.components for role in MEASUREMENT) and self.options["obsnames"] is None:
+        if (
+            not any(role in self.components.compiled for role in MEASUREMENT)
+            and self.options["obsnames"] is None
+        ):
             numeric = [name for name, (_, spelt) in self.columns.items() if is_numeric(self.frame[spelt[0]])]
             names.observables = {name: names.columns[name] for name in numeric}
         for name, variable in names.observables.items() if has_data else ():
@@ -376,8 +328,8 @@ class Builder:
             )
         if column.shape != variable.shape:
             raise ModelError(
-                f"The measurement gives '{name}' the shape {variable.shape}, but in the data it has the shape "
-                f"{column.shape}. Give it a column for each element, named as in '{name}[0]'."
+                f"The measurement gives '{name}' the shape {variable.shape}, but in the data it has the "
+                f"shape {column.shape}. Give it a column for each element, named as in '{name}[0]'."
             )
 
     def _partrans(self) -> ParameterTrans:
@@ -386,13 +338,13 @@ class Builder:
             or ParameterTrans()
         )
         to_est, from_est = (
-            self._compile(role, role, getattr(declared, role)) for role in ("to_est", "from_est")
+            self.components.add(role, role, getattr(declared, role)) for role in ("to_est", "from_est")
         )
         custom = to_est.parts["draw"].outputs if to_est else ()
         if from_est and set(custom) != set(from_est.parts["draw"].outputs):
             raise ModelError(
-                f"to_est changes {quoted(custom)}, but from_est changes {quoted(from_est.parts['draw'].outputs)}. "
-                "Each must undo the other."
+                f"to_est changes {quoted(custom)}, but from_est changes "
+                f"{quoted(from_est.parts['draw'].outputs)}. Each must undo the other."
             )
         resolve_elements(
             self.names.params, [*declared_names(declared), *custom], "a parameter", "parameter_trans"
@@ -409,17 +361,18 @@ class Builder:
                 )
         used = {
             name
-            for where, item in self.components.items()
+            for where, item in self.components.compiled.items()
             if where != "prior"
             for name in (*item.reads, *item.gives)
         }
-        for name in self.components["prior"].gives if "prior" in self.components else ():
+        for name in self.components.compiled["prior"].gives if "prior" in self.components.compiled else ():
             if name not in names.params and names.accepts_new_params and "[" not in name:
-                names.params[name] = self.components["prior"].gives[name]
+                names.params[name] = self.components.compiled["prior"].gives[name]
             if name in names.params and name not in self.values and name not in used:
                 others = [other for other in names.params if other != name]
                 raise ModelError(
-                    f"prior names '{name}', which is not a parameter.{suggest(name, others)} Choose from: {quoted(others)}."
+                    f"prior names '{name}', which is not a parameter.{suggest(name, others)} Choose from: "
+                    f"{quoted(others)}."
                 )
 
 

@@ -27,14 +27,15 @@ def check_data(
         if name in counted and not bad.any():
             bad = (values < 0) | (values > np.floor(values))
             problem = (
-                f"dist.{counted[name]} gives only whole numbers from 0 up, so the likelihood would be 0. Correct "
-                "or round the value, make it null, or use a continuous distribution."
+                f"dist.{counted[name]} gives only whole numbers from 0 up, so the likelihood would be 0. "
+                "Correct or round the value, make it null, or use a continuous distribution."
             )
         if bad.any():
             row, more = int(bad.argmax()), int(bad.sum()) - 1
             raise DataError(
                 f"'{name}' is {float(values[row])!r} in row {row} (counting from 0), at "
-                f"{blueprint.axis.describe(times[row])}{f', and is as odd in {more} more' if more else ''}. {problem}"
+                f"{blueprint.axis.describe(times[row])}{f', and is as odd in {more} more' if more else ''}. "
+                f"{problem}"
             )
 
 
@@ -54,16 +55,18 @@ def accumulation_warnings(blueprint: Blueprint, start: float, times: NDArray[np.
         if len(rows):
             row = rows[0]
             advice = (
-                "If the row after it counts only the usual interval, add the absent rows with null values: a null "
-                "row resets the count and adds nothing to the likelihood, but an absent row lets the count run on."
+                "If the row after it counts only the usual interval, add the absent rows with null values: "
+                "a null row resets the count and adds nothing to the likelihood, but an absent row lets "
+                "the count run on."
                 if row
-                else "To let the process burn in first, give accumulate_from= the time at which the first count "
-                f"began ({axis.describe(times[0] - usual)}), or add a null row there: a null row resets the count, "
-                "and an absent row does not."
+                else "To let the process burn in first, give accumulate_from= the time when the first count "
+                f"began ({axis.describe(times[0] - usual)}), or add a null row there: a null row resets the "
+                "count, and an absent row does not."
             )
             warnings.append(
-                f"The accumulator {quoted(blueprint.accumvars, 4)} adds up over an interval of {intervals[row]:.6g}{unit}, "
-                f"from {axis.describe(times[row] - intervals[row])} to {axis.describe(times[row])}, where the usual "
-                f"one is {usual:.6g}{unit}{f' ({len(rows)} intervals are long)' if len(rows) > 1 else ''}. {advice}"
+                f"The accumulator {quoted(blueprint.accumvars, 4)} adds up over an interval of "
+                f"{intervals[row]:.6g}{unit}, from {axis.describe(times[row] - intervals[row])} to "
+                f"{axis.describe(times[row])}, where the usual one is "
+                f"{usual:.6g}{unit}{f' ({len(rows)} intervals are long)' if len(rows) > 1 else ''}. {advice}"
             )
     return warnings

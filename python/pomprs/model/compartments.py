@@ -36,7 +36,8 @@ class Flow:
     --------
     >>> import pomprs as pp
     >>> def flows(I, beta, gamma, N):
-    ...     return [pp.Flow("S", "I", per_capita=beta * I / N, count="cases"), pp.Flow("I", None, per_capita=gamma)]
+    ...     infection = pp.Flow("S", "I", per_capita=beta * I / N, count="cases")
+    ...     return [infection, pp.Flow("I", None, per_capita=gamma)]
     >>> system = pp.compartments(flows)
     """
 

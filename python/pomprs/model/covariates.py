@@ -63,8 +63,8 @@ class CovariateTable:
         if len(bad):
             row, name = first + int(bad[0, 0]), names[bad[0, 1]]
             raise DataError(
-                f"The covariate '{name}' is {self.frame[name][row]} at {axis.describe(knots[row])} (row {row}, "
-                f"counting from 0). Fill the gap, for instance with pl.col('{name}').interpolate()."
+                f"The covariate '{name}' is {self.frame[name][row]} at {axis.describe(knots[row])} (row "
+                f"{row}, counting from 0). Fill the gap, for instance with pl.col('{name}').interpolate()."
             )
 
 

@@ -166,8 +166,8 @@ def covariance_entries(
         shape = env.shape_of("its covariance", result)
         if shape != (len(names), len(names)) and (shape, len(names)) != ((), 1):
             raise ModelError(
-                f"{env.where} gives the shape {shape}, but there are {len(names)} observables. Return a square "
-                "matrix, or a dict of variances by name and of covariances by pair of names."
+                f"{env.where} gives the shape {shape}, but there are {len(names)} observables. Return a "
+                "square matrix, or a dict of variances by name and of covariances by pair of names."
             )
         values = env.elements("its covariance", result, shape)
         return {f"{a},{b}": x for (a, b), x in zip(itertools.product(names, names), values, strict=True)}

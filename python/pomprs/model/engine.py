@@ -156,7 +156,8 @@ class Engine:
     def need_data(self, caller: str) -> None:
         if not self.blueprint.has_data:
             raise ModelError(
-                f"{caller} needs data, and this model has none. Add them with model.replace(data=..., times=...)."
+                f"{caller} needs data, and this model has none. Add them with model.replace(data=..., "
+                "times=...)."
             )
 
     def part(self, where: str, name: str) -> Linked:
@@ -312,8 +313,8 @@ class Engine:
         column, values = self.read_times(self.blueprint.data[self.axis.name] if times is None else times)
         if start > values[0]:
             raise ModelError(
-                f"The first time ({self.axis.describe(values[0])}) is before the start ({self.axis.describe(start)}). "
-                "Give later times, or an earlier t0."
+                f"The first time ({self.axis.describe(values[0])}) is before the start "
+                f"({self.axis.describe(start)}). Give later times, or an earlier t0."
             )
         data = self.data_at(values)
         return self._times(min(self.t0, start) if continuing else start, start, values, column, data)
@@ -344,9 +345,9 @@ class Engine:
             if process is not None and (steps := (values[-1] - start) / process.dt) > MAX_STEPS:
                 option = "hmax" if process.kind == "gillespie" else "dt"
                 raise DataError(
-                    f"With {option}={process.dt:g}, each particle would take {steps:.3g} steps from {self.axis.describe(start)} "
-                    f"to {self.axis.describe(values[-1])}, and the limit is {MAX_STEPS:,}. Check that {option} and "
-                    "the times have the same unit."
+                    f"With {option}={process.dt:g}, each particle would take {steps:.3g} steps from "
+                    f"{self.axis.describe(start)} to {self.axis.describe(values[-1])}, and the limit is "
+                    f"{MAX_STEPS:,}. Check that {option} and the times have the same unit."
                 )
         return Times(start, values, column, _core.Timeline(origin, start, values, data, len(self.obs_names)))
 

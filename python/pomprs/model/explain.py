@@ -68,8 +68,9 @@ def explain(engine: Engine, values: Vector) -> Explanation:
         for name, x in zip(engine.params.names, values, strict=True)
     ]
     read = {name for compiled in blueprint.components.values() for name in compiled.reads}
+    first, last = axis.describe(engine.times[0]), axis.describe(engine.times[-1])
     rows = {
-        "times": f"{len(engine.times)}, from {axis.describe(engine.times[0])} to {axis.describe(engine.times[-1])}; "
+        "times": f"{len(engine.times)}, from {first} to {last}; "
         f"starts at {axis.describe(engine.t0)}{f'; in {axis.unit}' if axis.unit else ''}",
         "states": _shapes(blueprint.states),
         "accumulators": ", ".join(blueprint.accumvars),

@@ -77,8 +77,9 @@ def explain(
         case ("events", limit):
             problem = f"A particle had more than {limit:,} events between two observations."
             advice = (
-                "If the process explodes, check its rates. If the population is just large, use Euler steps, or "
-                "raise the limit with pp.gillespie(..., max_events=). Each hmax without an event also counts."
+                "If the process explodes, check its rates. If the population is just large, use Euler "
+                "steps, or raise the limit with pp.gillespie(..., max_events=). Each hmax without an event "
+                "also counts."
             )
         case ("unsolved", step, worst, is_stiff, is_out_of_steps):
             problem, advice = _unsolved(
@@ -91,8 +92,9 @@ def explain(
     ]
     if nulls and (where == "dmeasure" or set(nulls) & set(element_names(blueprint.other_columns))):
         advice = (
-            f"The data's {quoted(nulls)} is null at this time, and is read as NaN. Give it a value, test for it with "
-            "np.isnan, or return distributions from measure=, which leaves out the term of a null observable."
+            f"The data's {quoted(nulls)} is null at this time, and is read as NaN. Give it a value, test "
+            "for it with np.isnan, or return distributions from measure=, which leaves out the term of a "
+            "null observable."
         )
     situation = describe_particle(blueprint, where, fault["particle"], values)
     return NumericalError("\n".join(filter(None, [located(problem, "", site), situation, advice])))
@@ -132,7 +134,10 @@ def _bad_output(where: str, part: str, outputs: Sequence[str], output: int, valu
 
 def _unsolved(state: str, step: float, is_stiff: bool, is_out_of_steps: bool) -> tuple[str, str]:
     if not is_out_of_steps:
-        why = "Stiffness is not the likely cause, since the stiff solver failed too: the solution may be running off to infinity, or leaving the domain of a log or a root."
+        why = (
+            "Stiffness is not the likely cause, since the stiff solver failed too: the solution may be "
+            "running off to infinity, or leaving the domain of a log or a root."
+        )
         advice = "Check the equations and the parameters' sizes."
     elif is_stiff:
         why = "The system is stiff, and even the stiff solver ran out of steps."
@@ -141,6 +146,7 @@ def _unsolved(state: str, step: float, is_stiff: bool, is_out_of_steps: bool) ->
         why = "It ran out of steps, though the system does not look stiff."
         advice = "Raise max_steps or rtol, add times in between, or give a sudden change as a pp.Pulse."
     return (
-        f"The ODE solver gave up, with a step size of {step:.3g} and the worst error in the state '{state}'. {why}",
+        f"The ODE solver gave up, with a step size of {step:.3g} and the worst error in the state "
+        f"'{state}'. {why}",
         advice,
     )

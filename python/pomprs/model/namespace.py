@@ -114,8 +114,9 @@ class Namespace:
             else suggest(name, [*everything, "dt", "rng"])
         )
         return ModelError(
-            f"{where} takes '{name}', which the model does not have.{hint} It has{listing or ' no names yet.'}\n"
-            f"If '{name}' is a parameter, give it a value in params. If it is a state, return it from rinit."
+            f"{where} takes '{name}', which the model does not have.{hint} It "
+            f"has{listing or ' no names yet.'}\nIf '{name}' is a parameter, give it a value in params. If "
+            "it is a state, return it from rinit."
         )
 
     def check_meanings(self) -> None:
@@ -123,7 +124,8 @@ class Namespace:
         seen = _RESERVED | {self.time_name: "the time column"}
         if self.time_name in _RESERVED and self.time_name != "t":
             raise ModelError(
-                f"'{self.time_name}' is both {_RESERVED[self.time_name]} and the time column. Rename the column."
+                f"'{self.time_name}' is both {_RESERVED[self.time_name]} and the time column. Rename the "
+                "column."
             )
         read = {name: column for name, column in self.columns_read.items() if name not in self.observables}
         for kind, names in (self._by_kind() | {"column": read}).items():

@@ -111,8 +111,9 @@ class ParamLayout:
             )
             if array.shape != variable.shape:
                 raise ModelError(
-                    f"The parameter '{name}' has the shape {variable.shape}, but is given the shape {array.shape}. "
-                    "Give several sets of values as a frame, and change a shape with model.replace(params=...)."
+                    f"The parameter '{name}' has the shape {variable.shape}, but is given the shape "
+                    f"{array.shape}. Give several sets of values as a frame, and change a shape with "
+                    "model.replace(params=...)."
                 )
             first = self.position[variable.elements[0]]
             values[first : first + array.size] = array.ravel()
@@ -131,13 +132,15 @@ class ParamLayout:
             variable = resolve(self.variables, name, "a parameter of the model", "params")
             if variable.shape:
                 raise ModelError(
-                    f"The parameter '{name}' has the shape {variable.shape}. Give it a column for each element."
+                    f"The parameter '{name}' has the shape {variable.shape}. Give it a column for each "
+                    "element."
                 )
             positions.append(self.position[variable.name])
         matrix = as_matrix(frame, given, "params")
         if len(gaps := np.argwhere(np.isnan(matrix))):
             raise ModelError(
-                f"The parameter '{given[gaps[0, 1]]}' has no value in row {gaps[0, 0]} of params (counting from 0)."
+                f"The parameter '{given[gaps[0, 1]]}' has no value in row {gaps[0, 0]} of params (counting "
+                "from 0)."
             )
         sets = np.tile(values, (frame.height, 1))
         sets[:, positions] = matrix

@@ -155,7 +155,9 @@ class Pomp:
         engine.own_times  # noqa: B018 (checks the covariates and the number of steps)
         self._adopt(engine, blueprint.values)
         warnings = (
-            builder.warnings if any(name in changed for name in (*FUNCTIONS, "rprocess", "skeleton")) else []
+            builder.components.warnings
+            if any(name in changed for name in (*FUNCTIONS, "rprocess", "skeleton"))
+            else []
         )
         if any(name in changed for name in ("data", "times", "t0", "accumvars", "accumulate_from")):
             warnings += accumulation_warnings(blueprint, engine.t0 if start is None else start, engine.times)
@@ -197,7 +199,8 @@ class Pomp:
         raise AttributeError(f"A model cannot be changed. Make a new one with model.replace({name}=...).")
 
     def __repr__(self) -> str:
-        names = f"states {quoted(self._engine.blueprint.states, 8)}; observables {quoted(self._engine.blueprint.observables, 8)}"
+        blueprint = self._engine.blueprint
+        names = f"states {quoted(blueprint.states, 8)}; observables {quoted(blueprint.observables, 8)}"
         return f"<Pomp: {len(self.times)} times; {names}; {len(self._values)} parameters>"
 
     @property

@@ -111,7 +111,8 @@ def discrete_map(f: Form, dt: float = 1) -> Process:
     Examples
     --------
     >>> import pomprs as pp
-    >>> model = pp.Pomp(times=[3], t0=0, params=dict(x_0=1), skeleton=pp.discrete_map(lambda x: dict(x=2 * x)))
+    >>> doubling = pp.discrete_map(lambda x: dict(x=2 * x))
+    >>> model = pp.Pomp(times=[3], t0=0, params=dict(x_0=1), skeleton=doubling)
     >>> pp.trajectory(model)["x"].to_list()
     [8.0]
     """

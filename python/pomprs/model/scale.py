@@ -81,7 +81,7 @@ def _custom(model: Pomp, role: str, values: Mapping[str, Value], batch: tuple[in
 
 
 def transform_all(model: Pomp, vectors: Array, role: str) -> Array:
-    """Apply "to_est" or "from_est" to every parameter, on the last axis. Each rule reads the original values."""
+    """Apply "to_est" or "from_est" to whole parameter vectors. Each rule reads the original values."""
     values = {name: vectors[..., k] for k, name in enumerate(model._engine.params.names)}
     (ranges, groups), changed = _declared(model), {}
     with np.errstate(all="ignore"):
@@ -149,13 +149,14 @@ class EstimationScale:
         left = 1 - math.fsum(self._model._values[self._position[name]] for name in fixed)
         if len(members) == 1:
             raise ModelError(
-                f"{where} names '{members[0]}' alone of its barycentric group, so the fixed shares {quoted(fixed)} "
-                "would settle its value. Estimate another of them with it, or declare it as logit instead."
+                f"{where} names '{members[0]}' alone of its barycentric group, so the fixed shares "
+                f"{quoted(fixed)} would settle its value. Estimate another of them with it, or declare it "
+                "as logit instead."
             )
         if not left > 0:
             raise ModelError(
-                f"The fixed shares {quoted(fixed)} sum to {1 - left:.6g}, which leaves nothing for {quoted(members)}. "
-                "Scale the barycentric group to sum to 1."
+                f"The fixed shares {quoted(fixed)} sum to {1 - left:.6g}, which leaves nothing for "
+                f"{quoted(members)}. Scale the barycentric group to sum to 1."
             )
         return members, left
 
@@ -246,8 +247,9 @@ class EstimationScale:
                         f"The estimated parameter '{name}' has no starting value. Give it one in params=."
                     )
                 raise ModelError(
-                    f"The estimated parameter '{name}' {what} {exact(value)}, but its transform needs a value strictly "
-                    f"between {exact(low)} and {exact(high)}. Move it inside, or leave it fixed."
+                    f"The estimated parameter '{name}' {what} {exact(value)}, but its transform needs a "
+                    f"value strictly between {exact(low)} and {exact(high)}. Move it inside, or leave it "
+                    "fixed."
                 )
         if not self.custom:
             return
@@ -259,16 +261,18 @@ class EstimationScale:
                 value, returned = float(row[self._position[name]]), float(back[self._position[name]])
                 if not math.isfinite(image := there[self.coordinates.index(name)]):
                     raise ModelError(
-                        f"The estimated parameter '{name}' {what} {exact(value)}, which to_est takes to {image}. Move it inside the transform's domain."
+                        f"The estimated parameter '{name}' {what} {exact(value)}, which to_est takes to "
+                        f"{image}. Move it inside the transform's domain."
                     )
                 if not math.isclose(value, returned, rel_tol=1e-7, abs_tol=1e-12):
                     raise ModelError(
-                        f"to_est and from_est are not inverses: '{name}' = {exact(value)} comes back as {exact(returned)}."
+                        f"to_est and from_est are not inverses: '{name}' = {exact(value)} comes back as "
+                        f"{exact(returned)}."
                     )
 
     def component(self, first_column: int) -> _core.Component:
-        """`from_est` for the core. It reads the coordinates from a swarm's columns, from `first_column` on, and
-        gives the natural values of `names`."""
+        """`from_est` for the core. It reads the coordinates from a swarm's columns, from `first_column` on,
+        and gives the natural values of `names`."""
         slots = [("state", first_column + k) for k in range(len(self.coordinates))]
         compiled = self._model._engine.blueprint.components.get("from_est")
         program = compiled.parts["draw"].program if compiled and self.custom else None

@@ -103,7 +103,8 @@ class TimeAxis:
             return column.cast(pl.Float64).to_numpy()
         if self.origin is None or self.unit is None:
             raise DataError(
-                f"'{what}' is given as dates, but the model's '{self.name}' is a number. Use one or the other."
+                f"'{what}' is given as dates, but the model's '{self.name}' is a number. Use one or the "
+                "other."
             )
         return (self._instants(column, self.zone) - self.origin) / MICROSECONDS[self.unit]
 

@@ -100,7 +100,10 @@ def _routes(env: Environment, result: Any) -> list[_Route]:
             shapes | {name: env.shape_of(name, x) for name, x in numbers.items()}, str(flow), flow._site
         )
         if flow.count and states[-1][0].shape not in ((), shape):
-            problem = f"{flow} has the shape {shape}, but its count '{flow.count}' has the shape {states[-1][0].shape}."
+            problem = (
+                f"{flow} has the shape {shape}, but its count '{flow.count}' has the shape "
+                f"{states[-1][0].shape}."
+            )
             raise ModelError(
                 located(problem, "Count it in a scalar, or in a state of its shape.", flow._site)
             )

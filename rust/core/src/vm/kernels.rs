@@ -1,7 +1,8 @@
 //! The interpreter's arithmetic. Each product is rounded before it is added, as in NumPy: a fused
 //! multiply-add would make `a * a - b * b` negative for some equal a and b.
 
-use crate::block::{self, Arg, Block, map};
+use super::memory::{Memory, Operand};
+use crate::block::{self, Arg, Block, CHUNK, LANES, map};
 use crate::ir::Comparison;
 use crate::math::select;
 use crate::vectorized;
@@ -37,37 +38,58 @@ impl Link {
             Self::Nothing => v,
         }
     }
+
+    pub const fn has_product(self) -> bool {
+        matches!(self, Self::AddProduct | Self::SubProduct)
+    }
+}
+
+/// An operand whose kind is known when the loop is compiled, so that a shared one costs nothing.
+#[inline(always)]
+fn fetch(memory: &Memory, operand: Operand, is_shared: bool) -> Arg<'_> {
+    if is_shared {
+        Arg::Shared(memory.scalars[operand.index()])
+    } else {
+        Arg::Each(&memory.registers[operand.index()])
+    }
+}
+
+#[inline(always)]
+fn whole_chunks(len: usize) -> usize {
+    len.min(LANES) / CHUNK * CHUNK
 }
 
 /// Takes the first value, and then x and y for each of two links.
-pub type Chain = fn(&[Arg; 5], usize, &mut Block);
+pub type Chain = fn(&Memory, &[Operand; 5], usize, &mut Block);
 
-fn run_chain<const FIRST: usize, const SECOND: usize>(args: &[Arg; 5], len: usize, out: &mut Block) {
+/// A link's code is twice its number, plus 1 if x is shared. 14 more says that the first value is shared.
+fn run_chain<const FIRST: usize, const SECOND: usize>(
+    memory: &Memory,
+    operands: &[Operand; 5],
+    len: usize,
+    out: &mut Block,
+) {
     vectorized! {
-        // Naming the unused operands here lets the compiler drop their set-up.
-        let mut args = *args;
-        for (link, at) in [(Link::ALL[FIRST], 1), (Link::ALL[SECOND], 3)] {
-            if !matches!(link, Link::AddProduct | Link::SubProduct) {
-                args[at + 1] = Arg::Shared(0.0);
-            }
-            if matches!(link, Link::Nothing) {
-                args[at] = Arg::Shared(0.0);
-            }
+        let (first, second) = (Link::ALL[FIRST % 14 / 2], Link::ALL[SECOND / 2]);
+        let v = fetch(memory, operands[0], FIRST >= 14);
+        let (a, b) = (fetch(memory, operands[1], FIRST % 2 == 1), fetch(memory, operands[2], !first.has_product()));
+        let (c, d) = (fetch(memory, operands[3], SECOND % 2 == 1), fetch(memory, operands[4], !second.has_product()));
+        for i in 0..whole_chunks(len) {
+            out[i] = second.apply(first.apply(v.at(i), a.at(i), b.at(i)), c.at(i), d.at(i));
         }
-        map(args, len, out, #[inline(always)] |[v, a, b, c, d]| {
-            Link::ALL[SECOND].apply(Link::ALL[FIRST].apply(v, a, b), c, d)
-        })
     }
 }
 
-/// The loop for `first` and then `second`. Only `second` may be `Link::Nothing`.
-pub fn chain(first: Link, second: Link) -> Chain {
+/// The loop for two links, each with whether its x is shared. No y is shared, and the first value may be
+/// so only before a product. Only `second` may be `Link::Nothing`.
+pub fn chain(starts_shared: bool, first: (Link, bool), second: (Link, bool)) -> Chain {
     macro_rules! table {
-        ($($first:literal)*) => { [$(table!(row $first: 0 1 2 3 4 5 6)),*] };
+        ($($first:literal)*) => { [$(table!(row $first: 0 1 2 3 4 5 6 7 8 9 10 11 13)),*] };
         (row $first:literal: $($second:literal)*) => { [$(run_chain::<$first, $second> as Chain),*] };
     }
-    const CHAINS: [[Chain; 7]; 6] = table!(0 1 2 3 4 5);
-    CHAINS[first as usize][second as usize]
+    static CHAINS: [[Chain; 13]; 16] = table!(0 1 2 3 4 5 6 7 8 9 10 11 22 23 24 25);
+    let code = |(link, is_shared): (Link, bool)| 2 * link as usize + usize::from(is_shared);
+    CHAINS[code(first) + 4 * usize::from(starts_shared)][code(second).min(12)]
 }
 
 /// Correctly rounded. A shared divisor goes through its reciprocal and one fused correction, which is
@@ -102,21 +124,53 @@ fn divide_by_shared(a: &[f64], b: f64, out: &mut [f64]) -> bool {
     }
 }
 
-/// Returns the number of lanes in which the comparison holds.
-pub fn compare(comparison: Comparison, a: Arg, b: Arg, len: usize, out: &mut Block) -> usize {
-    macro_rules! run {
-        ($($variant:ident)*) => {
-            match comparison {
-                $(Comparison::$variant => vectorized! {
-                    map([a, b], len, out, #[inline(always)] |[a, b]| {
-                        select(Comparison::$variant.holds(a, b), 1.0, 0.0)
-                    })
-                }),*
-            }
-        };
+/// Runs `$body` in a loop of its own for each comparison, with `$holds` as that comparison.
+macro_rules! for_comparison {
+    ($comparison:expr, |$holds:ident| $body:expr) => {
+        for_comparison!($comparison, $holds, $body, Less LessOrEqual Equal NotEqual)
+    };
+    ($comparison:expr, $holds:ident, $body:expr, $($variant:ident)*) => {
+        match $comparison {
+            $(Comparison::$variant => vectorized! {
+                let $holds = Comparison::$variant;
+                $body
+            }),*
+        }
+    };
+}
+
+pub fn compare(comparison: Comparison, a: Arg, b: Arg, len: usize, out: &mut Block) {
+    for_comparison!(comparison, |test| map(
+        [a, b],
+        len,
+        out,
+        #[inline(always)]
+        |[a, b]| select(test.holds(a, b), 1.0, 0.0)
+    ));
+}
+
+/// The number of lanes in which the comparison holds. Nothing is written.
+pub fn count_holding(comparison: Comparison, a: Arg, b: Arg, len: usize) -> usize {
+    #[inline(always)]
+    fn count(test: Comparison, a: Arg, b: Arg, len: usize) -> usize {
+        let mut total = 0;
+        for i in 0..whole_chunks(len) {
+            total += usize::from(test.holds(a.at(i), b.at(i)));
+        }
+        total
     }
-    run!(Less LessOrEqual Equal NotEqual);
-    count_true(&out[..len])
+    match (a, b) {
+        (Arg::Each(a), Arg::Shared(b)) => {
+            for_comparison!(comparison, |test| count(test, Arg::Each(a), Arg::Shared(b), len))
+        }
+        (Arg::Shared(a), Arg::Each(b)) => {
+            for_comparison!(comparison, |test| count(test, Arg::Shared(a), Arg::Each(b), len))
+        }
+        (Arg::Each(a), Arg::Each(b)) => {
+            for_comparison!(comparison, |test| count(test, Arg::Each(a), Arg::Each(b), len))
+        }
+        _ => count(comparison, a, b, len),
+    }
 }
 
 pub fn count_true(x: &[f64]) -> usize {

@@ -2,7 +2,8 @@
 
 use super::kernels;
 use super::machine::Machine;
-use super::registers::{Instruction, Operand};
+use super::memory::Operand;
+use super::registers::Instruction;
 use crate::block::{Arg, Block, LANES, map, padded};
 use crate::control::Control;
 use crate::error::Result;
@@ -51,10 +52,11 @@ impl Machine {
     pub(super) fn repeat(
         &mut self,
         body: &[Instruction],
-        Instruction { operands, site, .. }: &Instruction,
+        instruction: &Instruction,
         limit: u64,
         control: &Control,
     ) -> Result<Option<usize>> {
+        let operands = instruction.operands();
         let (condition, handed_over, len) = (operands[0], &operands[1..], padded(self.live));
         self.fail_where_spoilt(condition);
         let Some(inner) = self.loops.last_mut() else { return Ok(None) };
@@ -63,7 +65,7 @@ impl Machine {
         inner.next.resize(carries.len(), Block::default());
         let mut marks = Vec::new();
         for ((carry, &value), next) in carries.iter().zip(handed_over).zip(&mut inner.next) {
-            let old = Operand::Register(carry.target);
+            let old = Operand::Register(carry.target() as u32);
             kernels::blend(&inner.running, self.memory.read(value), self.memory.read(old), len, next);
             if self.spoilage.is_active {
                 let source = |lane: usize| if inner.running[lane] != 0.0 { value } else { old };
@@ -81,9 +83,9 @@ impl Machine {
         ));
         inner.running[..len].copy_from_slice(&self.spare[..len]);
         for (carry, next) in carries.iter().zip(&inner.next) {
-            self.memory.registers[carry.target][..len].copy_from_slice(&next[..len]);
+            self.memory.registers[carry.target()][..len].copy_from_slice(&next[..len]);
         }
-        carries.iter().zip(marks).for_each(|(carry, marks)| self.spoilage.set(carry.target, marks));
+        carries.iter().zip(marks).for_each(|(carry, marks)| self.spoilage.set(carry.target(), marks));
         if self.spoilage.is_active {
             (0..self.live)
                 .filter(|&lane| self.spoilage.has_failed(lane))
@@ -100,7 +102,7 @@ impl Machine {
         }
         if goes_on {
             self.spoilage.activate(self.memory.registers.len());
-            let mark = self.spoilage.record(*site, std::iter::empty());
+            let mark = self.spoilage.record(instruction.details.site, std::iter::empty());
             self.running_lanes().into_iter().for_each(|lane| self.spoilage.fail(lane, mark));
         }
         self.loops.pop();

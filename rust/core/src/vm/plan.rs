@@ -1,6 +1,7 @@
 //! A program laid out for the interpreter. Each value is computed as seldom as its inputs allow.
 
-use super::registers::{self, Instruction, Operand};
+use super::memory::Operand;
+use super::registers::{self, Instruction};
 use super::tasks::{Code, Task, tasks};
 use crate::ir::{Op, Program};
 
@@ -81,7 +82,7 @@ impl Plan {
             for index in (0..nodes.len()).filter(|&index| varies[index] == Varies { by_lane: false, by_step })
             {
                 let slot = scalars.len();
-                (slots[index], places[index]) = (slot, Operand::Scalar(slot));
+                (slots[index], places[index]) = (slot, Operand::Scalar(slot as u32));
                 scalars.push(0.0);
                 match nodes[index].op {
                     Op::Const(bits) => scalars[slot] = f64::from_bits(bits),

@@ -1,34 +1,38 @@
 //! Gives each per-particle value a register, reusing those of dead values to stay within the cache.
 
+use super::memory::Operand;
 use super::plan::Varies;
 use super::tasks::{Code, Guard, Task};
 use crate::ir::{Op, Program};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Operand {
-    Scalar(usize),
-    Register(usize),
-    /// A register's last use: its block may be taken instead of copied.
-    Last(usize),
-}
-
-impl Operand {
-    pub const UNUSED: Self = Self::Scalar(0);
-
-    #[inline(always)]
-    pub fn index(self) -> usize {
-        let (Self::Scalar(index) | Self::Register(index) | Self::Last(index)) = self;
-        index
-    }
-}
-
+/// Kept small and in one piece, since instructions compete with the registers for the cache.
 pub struct Instruction {
     pub code: Code,
-    pub operands: Vec<Operand>,
-    pub target: usize,
     pub guard: Guard<Operand>,
+    target: u32,
+    count: u32,
+    /// The first operands, filled out with unused ones.
+    pub leading: [Operand; 5],
+    pub details: Box<Details>,
+}
+
+/// What is seldom needed.
+pub struct Details {
+    operands: Vec<Operand>,
     pub node: usize,
     pub site: u32,
+}
+
+impl Instruction {
+    #[inline(always)]
+    pub fn operands(&self) -> &[Operand] {
+        self.leading.get(..self.count as usize).unwrap_or_else(|| &self.details.operands)
+    }
+
+    #[inline(always)]
+    pub fn target(&self) -> usize {
+        self.target as usize
+    }
 }
 
 const FOR_EVER: usize = usize::MAX;
@@ -94,7 +98,7 @@ pub fn allocate(
         }
     }
     for (register, &node) in inputs.iter().enumerate() {
-        places[node] = Operand::Register(register);
+        places[node] = Operand::Register(register as u32);
     }
     let (mut count, mut free, mut instructions) = (inputs.len(), Vec::new(), Vec::new());
     for (position, (task, dying)) in tasks.into_iter().zip(dying).enumerate() {
@@ -103,7 +107,7 @@ pub fn allocate(
             Some((place, _)) => place,
             None => Operand::UNUSED,
         };
-        let operands = task.operands.iter().map(operand).collect();
+        let operands: Vec<Operand> = task.operands.iter().map(operand).collect();
         let guard = task.guard.map(|(condition, wanted)| (places[condition], wanted));
         // Results are written to a spare block, so a target may be one of its own operands.
         free.extend(dying.iter().filter(|&&node| node != task.node).map(|&node| places[node].index()));
@@ -111,12 +115,19 @@ pub fn allocate(
             count += 1;
             count - 1
         });
-        places[task.node] = Operand::Register(target);
+        places[task.node] = Operand::Register(target as u32);
         if dying.contains(&task.node) {
             free.push(target);
         }
         let site = program.nodes().get(task.node).map_or(0, |node| node.site);
-        instructions.push(Instruction { code: task.code, operands, target, guard, node: task.node, site });
+        instructions.push(Instruction {
+            code: task.code,
+            guard,
+            target: target as u32,
+            count: operands.len() as u32,
+            leading: std::array::from_fn(|k| operands.get(k).copied().unwrap_or(Operand::UNUSED)),
+            details: Box::new(Details { operands, node: task.node, site }),
+        });
     }
     let body = instructions.split_off(split);
     (instructions, body, count)

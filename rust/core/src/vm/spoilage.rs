@@ -2,7 +2,7 @@
 //!
 //! Nothing here runs until a check fails.
 
-use super::registers::Operand;
+use super::memory::Operand;
 use crate::block::LANES;
 use crate::ir::scalar::Failure;
 

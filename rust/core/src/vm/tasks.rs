@@ -3,12 +3,14 @@
 
 use super::kernels::{self, Chain, Link};
 use super::plan::Varies;
-use crate::ir::{Arithmetic, Op, Program};
+use crate::ir::{Arithmetic, Comparison, Op, Program};
 
 #[derive(Clone, Copy)]
 pub enum Code {
     Chain(Chain),
     Copy,
+    /// A comparison that only selects and checks read. It is not written out if all lanes agree.
+    Test(Comparison),
     Node(Op),
 }
 
@@ -28,6 +30,7 @@ struct Joiner<'a> {
     program: &'a Program,
     varies: &'a [Varies],
     uses: Vec<usize>,
+    uses_as_condition: Vec<usize>,
     /// Counts the starts and ends of loops up to each node. No work moves across one.
     stretch: Vec<usize>,
     joined: Vec<bool>,
@@ -64,9 +67,11 @@ impl Joiner<'_> {
         if (adds || subtracts) && is_term(right, left) {
             self.joined[right] = true;
             let link = if adds { Link::AddProduct } else { Link::SubProduct };
-            return (left, link, [0, 1].map(|k| Some(nodes[right].operands[k])));
+            let mut factors = [nodes[right].operands[0], nodes[right].operands[1]];
+            factors.sort_by_key(|&factor| self.varies[factor].by_lane);
+            return (left, link, factors.map(Some));
         }
-        let reversed = joins(right) && !joins(left);
+        let reversed = (joins(right) && !joins(left)) || !self.varies[left].by_lane;
         let link = match (adds, subtracts, reversed) {
             (true, _, _) => Link::Add,
             (_, true, false) => Link::Sub,
@@ -78,17 +83,29 @@ impl Joiner<'_> {
 
     fn task(&mut self, node: usize) -> (Code, Vec<Option<usize>>) {
         if !self.is_linkable(node) {
+            let is_test = self.uses[node] == self.uses_as_condition[node];
             let node = &self.program.nodes()[node];
-            let code = if matches!(node.op, Op::Carry | Op::Exit) { Code::Copy } else { Code::Node(node.op) };
+            let code = match node.op {
+                Op::Carry | Op::Exit => Code::Copy,
+                Op::Compare(comparison) if is_test => Code::Test(comparison),
+                op => Code::Node(op),
+            };
             return (code, node.operands.iter().copied().map(Some).collect());
         }
-        let (inner, last, [x, y]) = self.split(node);
-        if !self.can_join(inner, node) {
-            return (Code::Chain(kernels::chain(last, Link::Nothing)), vec![Some(inner), x, y, None, None]);
+        let (mut start, mut first, mut first_operands) = self.split(node);
+        let (mut second, mut second_operands) = (Link::Nothing, [None; 2]);
+        if self.can_join(start, node) {
+            self.joined[start] = true;
+            (second, second_operands) = (first, first_operands);
+            (start, first, first_operands) = self.split(start);
         }
-        self.joined[inner] = true;
-        let (start, first, [a, b]) = self.split(inner);
-        (Code::Chain(kernels::chain(first, last)), vec![Some(start), a, b, x, y])
+        let is_shared = |operand: Option<usize>| operand.is_none_or(|node| !self.varies[node].by_lane);
+        let chain = kernels::chain(
+            is_shared(Some(start)),
+            (first, is_shared(first_operands[0])),
+            (second, is_shared(second_operands[0])),
+        );
+        (Code::Chain(chain), [Some(start)].into_iter().chain(first_operands).chain(second_operands).collect())
     }
 }
 
@@ -96,7 +113,11 @@ impl Joiner<'_> {
 pub fn tasks(program: &Program, varies: &[Varies]) -> Vec<Task> {
     let nodes = program.nodes();
     let (mut uses, mut stretch, mut boundaries) = (vec![0; nodes.len()], Vec::new(), 0);
+    let mut uses_as_condition = vec![0; nodes.len()];
     for node in nodes {
+        if matches!(node.op, Op::Select | Op::Require) {
+            uses_as_condition[node.operands[0]] += 1;
+        }
         node.operands.iter().for_each(|&operand| uses[operand] += 1);
         boundaries += usize::from(matches!(node.op, Op::Loop | Op::Repeat(_)));
         stretch.push(boundaries);
@@ -107,7 +128,8 @@ pub fn tasks(program: &Program, varies: &[Varies]) -> Vec<Task> {
         uses[output] += 1;
         needed[output] = Some(None);
     }
-    let mut joiner = Joiner { program, varies, uses, stretch, joined: vec![false; nodes.len()] };
+    let mut joiner =
+        Joiner { program, varies, uses, uses_as_condition, stretch, joined: vec![false; nodes.len()] };
     let mut tasks = Vec::new();
     for node in (0..nodes.len()).rev() {
         let op = nodes[node].op;
