@@ -164,3 +164,16 @@ def test_both_forms_of_gillespie_give_the_immigration_and_death_process(form):
     model = model_of("", params=dict(a=5, b=0.5)).replace(rprocess=process)
     mean = 10 * (1 - math.exp(-1))
     assert abs(pp.simulate(model, nsim=4000, seed=1)["x"].mean() - mean) < 4 * math.sqrt(mean / 4000)
+
+
+def test_a_pointer_into_the_observables_follows_obsnames():
+    model = observed(
+        "lik = 0;", rmeasure=pp.csnippet("note = 1; (&note)[1] = 2;"), obsnames=["note", "cases"]
+    )
+    assert pp.simulate(model, seed=1).select("note", "cases").row(0) == (1, 2)
+
+
+def test_a_parameter_that_sets_a_length_may_change_past_the_general_limit():
+    step = pp.csnippet("int m = n; double a[m]; for (int i = 0; i < m; i++) a[i] = i; x = a[m - 1];")
+    model = pp.Pomp(times=[1], t0=0, params=dict(x_0=0, n=3), rprocess=pp.onestep(step))
+    assert pp.simulate(model.with_params(n=200))["x"][0] == 199

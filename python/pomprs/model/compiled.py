@@ -85,6 +85,8 @@ class Compiled:
     """Whether the function itself uses `rng`."""
     callback: Vectorized | None = None
     source: Source | None = None
+    shaped_by: tuple[str, ...] = ()
+    """For a snippet: the parameters at whose present values its program is fastest."""
     vector_lengths: tuple[int, ...] = ()
     """For a callback: the numbers of particles at which one of its vectors could pass for the particles."""
 

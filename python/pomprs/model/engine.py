@@ -225,6 +225,15 @@ class Engine:
         }
 
     @cached_property
+    def shaping_params(self) -> list[int]:
+        """The positions of those that set the length of a snippet's array or loop."""
+        return [
+            self.params.position[name]
+            for item in self.blueprint.components.values()
+            for name in item.shaped_by
+        ]
+
+    @cached_property
     def _needed_params(self) -> list[int]:
         wheres = [
             where for where in self.blueprint.components if "prior" not in where and "_est" not in where

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from pomprs.model.blueprint import Blueprint
 from pomprs.model.variables import element_names
 
 _MOST_SHOWN = 40
+_IN_C = {"np.round": "nearbyint", "np.where": "an if", "np.isnan": "ISNA", "np.maximum": "fmax"}
 
 
 def exact(value: float) -> str:
@@ -96,6 +98,8 @@ def explain(
             "for it with np.isnan, or return distributions from measure=, which leaves out the term of a "
             "null observable."
         )
+    if where in blueprint.components and blueprint.components[where].source is not None:
+        advice = re.sub(r"np\.\w+", lambda name: _IN_C.get(name[0], name[0]), advice)
     situation = describe_particle(blueprint, where, fault["particle"], values)
     return NumericalError("\n".join(filter(None, [located(problem, "", site), situation, advice])))
 

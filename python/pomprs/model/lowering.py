@@ -43,6 +43,9 @@ def compile_source(
         for name, item in {**names.columns, **names.observables}.items()
         if name not in names.states
     }
+    if role in ("rmeasure", "emeasure", "vmeasure") and options["obsnames"]:
+        # As in pomp, a pointer into the observables follows their declared order here.
+        columns = {name: columns[name] for name in options["obsnames"] if name in columns} | columns
     code = options["globals"]
     scope = Scope(
         states=_numbered(names.states),
@@ -81,6 +84,7 @@ def compile_source(
         states=dict(names.states),
         draws=any(node[0].startswith("draw_") for node in program.nodes),
         source=source,
+        shaped_by=tuple(map(labelled, lowered.shaped_by)),
     )
     if role == "rinit" and not compiled.draws:
         # A start that draws nothing is its own mean, which is what a grid needs.

@@ -251,7 +251,9 @@ class Pomp:
         2.0
         """
         layout = self._engine.params
-        return self._with_values(layout.merged(layout.merged(self._values, params), values))
+        model = self._with_values(layout.merged(layout.merged(self._values, params), values))
+        is_reshaped = any(model._values[k] != self._values[k] for k in self._engine.shaping_params)
+        return model.replace() if is_reshaped else model
 
     def replace(self, **changes: Any) -> Pomp:
         """A new model with some arguments changed. None removes a component.
