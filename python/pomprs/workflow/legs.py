@@ -122,7 +122,7 @@ def width(
     threads: int,
 ) -> tuple[float, bool]:
     """One parameter's standard error on the estimation scale with the others held, which is infinite if
-    the likelihood is flat, and whether it falls on one side only.
+    the likelihood is flat, and whether it fails to fall on some side.
 
     It looks for the distance at which the log likelihood has dropped clearly beyond its noise.
     """
@@ -149,4 +149,5 @@ def width(
             distance = math.sqrt(too_near * too_far)
         else:
             distance *= max(math.sqrt(wanted / max(drop, wanted / 16)), 1 / 8)
-    return (distance / math.sqrt(2 * wanted) if too_far < math.inf else math.inf), False
+    found = distance / math.sqrt(2 * wanted) if too_far < math.inf else math.inf
+    return found, max(sides) > height - wanted / 4
