@@ -13,7 +13,7 @@ from gaussian_models import (
     table,
     values,
 )
-from pomprs import dist
+from pomprs import dist, examples
 
 both = pytest.mark.parametrize("method", [pp.enkf, pp.eakf])
 
@@ -169,5 +169,7 @@ def test_bad_input(method):
         method(plane(measure=lambda x1: dict(y1=dist.Normal(x1, 0))), particles=10)
     with pytest.raises(pp.NumericalError, match=r"time = 1.*'y1'.*not finite"):
         method(plane(measure=lambda x1: dict(y1=dist.Normal(np.log(x1 - 9), 1))), particles=10)
+    with pytest.raises(pp.NumericalError, match="need not be whole"):
+        method(examples.flu(), particles=100, seed=1)
     with pytest.raises(pp.NumericalError, match=r"time = 1.*'x1'"):
         method(plane(step=lambda x1, a11: dict(x1=np.exp(1e4 * a11 * x1))), particles=10)

@@ -131,6 +131,16 @@ def test_the_start_comes_from_rinit():
         pp.kalman_filter(plane(rinit=lambda rng: dict(x1=rng.normal(), x2=0)), **matrices)
 
 
+def test_the_table_and_the_plot_show_the_moments():
+    result = pp.kalman_filter(plane(), **SYSTEM)
+    assert result.to_polars()["x2_smooth_var"].to_list() == result.smooth_var["x2"].to_list()
+    (ax,) = result.plot(variables="x2").axes
+    assert_exact(
+        [line.get_ydata() for line in ax.lines], [result.filter_mean["x2"], result.smooth_mean["x2"]]
+    )
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("time", "x2")
+
+
 def test_a_result_does_not_follow_later_changes_to_its_matrices():
     A = SYSTEM["A"].copy()
     result = pp.kalman_filter(data_only(DATA), **SYSTEM | dict(A=A))

@@ -108,6 +108,35 @@ def test_a_swarm_that_shrinks_to_a_few_draws_a_warning():
         pp.bsmc2(model, particles=100, seed=1)
 
 
+def test_a_swarm_that_leaves_the_prior_draws_a_warning():
+    model = plane(prior=dict(a11=dist.Uniform(0.95, 1)))
+    with pytest.warns(pp.PompWarning, match="where the prior is 0"):
+        pp.bsmc2(model, particles=1000, smooth=1, seed=1, params=dict(a11=0))
+    bounded = model.replace(partrans=pp.parameter_trans(bounded=dict(a11=(0.95, 1))))
+    assert pp.bsmc2(bounded, particles=1000, smooth=1, seed=1).posterior["a11"].is_between(0.95, 1).all()
+
+
+def test_a_custom_transform_acts_as_the_declared_one():
+    def to_est(a11):
+        return dict(a11=np.log(a11 / (1 - a11)))
+
+    def from_est(a11):
+        return dict(a11=1 / (1 + np.exp(-a11)))
+
+    scales = [dict(logit=["a11"]), dict(to_est=to_est, from_est=from_est)]
+    scales.append({name: pp.vectorized(function) for name, function in scales[1].items()})
+    models = [plane(prior=UNIFORM, partrans=pp.parameter_trans(**scale)) for scale in scales]
+    declared, *custom = (pp.bsmc2(model, particles=500, seed=1).posterior["a11"] for model in models)
+    np.testing.assert_allclose(custom, [declared] * 2, rtol=1e-9)
+
+
+def test_the_plot_is_on_the_natural_scale():
+    model = plane(prior=UNIFORM, partrans=pp.parameter_trans(logit=["a11"]))
+    (ax,) = pp.bsmc2(model, particles=1000, seed=1).plot().axes
+    np.testing.assert_allclose(ax.dataLim.intervalx, [0, 1], atol=0.02)
+    assert ax.get_xlabel() == "a11"
+
+
 def test_threads_change_nothing():
     one, two = (
         pp.bsmc2(plane(prior=UNIFORM), particles=30_001, seed=1, threads=threads) for threads in [1, 2]

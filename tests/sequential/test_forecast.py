@@ -70,6 +70,32 @@ def test_a_posterior_is_averaged_over(particles):
     assert_mean_is([run["a11"].mean() for run in runs], mass @ grid)
 
 
+def test_a_chains_draws_are_averaged_over():
+    chain = pp.pmcmc(plane(GAPPY, prior=PRIOR), particles=200, iterations=1500, seed=1)
+    counts, edges = np.histogram(chain.draws["a11"], 100, (0, 1))
+    exact = np.tensordot(counts / counts.sum(), [exact_moments(with_a11(a + 0.005)) for a in edges[:-1]], 1)
+    runs = [pp.forecast(chain, times=AHEAD, param_draws=25, seed=seed) for seed in range(40)]
+    assert_mean_is([moments(run) for run in runs], exact)
+
+
+def test_a_fitted_skeleton_is_continued_with_the_fits_covariance():
+    # A line through the origin, for which the slope's standard error is known.
+    model = pp.Pomp(
+        {"time": [1, 2, 3], "y": [2.2, 3.9, 6.1]},
+        times="time",
+        t0=0,
+        params=dict(x_0=0, slope=1),
+        rprocess=pp.discrete_time(lambda x, slope, rng: dict(x=x + rng.normal(slope, 9))),
+        skeleton=pp.discrete_map(lambda x, slope: dict(x=x + slope)),
+        measure=lambda x: dict(y=dist.Normal(x, 0.5)),
+    )
+    fit = pp.fit(pp.traj_objfun(model, est=["slope"]))
+    frame = pp.forecast(fit, times=[10], nsim=4000, param_draws=4000, seed=1)
+    error = frame["y"].to_numpy() - 10 * 28.3 / 14
+    assert_mean_is(np.transpose([error, error**2]), [0, 100 * 0.25 / 14 + 0.25])
+    assert_exact(frame["x"], 10 * frame["slope"])
+
+
 def test_each_path_keeps_the_parameters_that_filtered_it():
     model = plane(rinit=lambda a11: dict(x1=a11, x2=0), step=lambda x2, a11: dict(x2=a11))
     frame = pp.forecast(model, times=[9], nsim=17, params=pl.DataFrame({"a11": [1.0, 2, 3, 4, 5]}), seed=1)

@@ -71,18 +71,34 @@ def test_a_users_own_density_may_span_many_steps():
 def test_an_accumulator_starts_each_move_from_zero():
     model = plane(
         GAPPY,
-        step=lambda x1, x2: dict(x1=dist.Normal(x1, 1), x2=dist.Normal(x2 + x1, 1.5)),
+        step=lambda x1, x2: dict(x1=dist.Normal(x1, 1), x2=dist.Normal(x2 + x1, 0.8)),
+        rinit=lambda: dict(x1=0, x2=5),
         accumvars=["x2"],
     )
-    exact = statsmodels_smoother(GAPPY, **SYSTEM | dict(A=np.array([[1.0, 0], [1, 0]]), Q=np.diag([1, 2.25])))
+    exact = statsmodels_smoother(
+        GAPPY, **SYSTEM | dict(x0=[0, 0], A=np.array([[1.0, 0], [1, 0]]), Q=np.diag([1, 0.64]))
+    )
     runs = [pp.smooth(model, particles=5000, draws=50, method="backward", seed=seed) for seed in range(40)]
     assert_mean_is([paths_of(run).mean(axis=0) for run in runs], exact.smoothed_state.T)
+
+
+def test_a_state_that_the_step_leaves_out_is_constant_along_each_path():
+    model = plane(
+        GAPPY,
+        rinit=lambda rng: dict(x1=3, x2=rng.poisson(1) - 2),
+        step=lambda x1, a11: dict(x1=dist.Normal(a11 * x1, 0.7)),
+        dprocess=lambda x1, x1_next, a11: dist.Normal(a11 * x1, 0.7).logpdf(x1_next),
+    )
+    x2 = paths_of(pp.smooth(model, particles=2000, draws=100, method="backward", seed=1))[:, :, 1]
+    assert (x2 == x2[:, :1]).all()
+    assert len(np.unique(x2)) > 1
 
 
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
         (plane(step=drawn_step), "dprocess"),
+        (plane(step=lambda x1, a11: dict(x1=dist.Normal(a11 * x1, 2), x2=0.1 * x1)), "'x2' no distribution"),
         (plane().replace(data=table(GAPPY).with_columns(pl.col("time") * 2)), "2 steps"),
         (plane(pulses=[pp.Pulse(lambda x1: dict(x1=x1 + 1), times=[3])]), "pulse"),
     ],

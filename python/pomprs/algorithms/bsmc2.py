@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 Array = NDArray[np.float64]
 
 _LEAST_ESS = 10
+_MOST_OUTSIDE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -63,6 +64,7 @@ class Bsmc2Result(Result):
         """The parameters of `model`."""
         return FrozenDict(self.model.params)
 
+    @checked_options
     def sample_params(self, n: int, *, seed: Seed = None) -> pl.DataFrame:
         """`n` random rows of `posterior`."""
         return self.posterior[random_rows(len(self.posterior), whole_number("n", n), resolve_seed(seed))]
@@ -84,6 +86,7 @@ class Bsmc2Result(Result):
         """The posterior sample."""
         return self.posterior.clone()
 
+    @checked_options
     def plot(self, *, ax: Axes | None = None, variables: str | Sequence[str] | None = None) -> Figure:
         """Draw each estimated parameter's prior and posterior."""
         from pomprs.plots.swarms import plot_learning
@@ -128,6 +131,25 @@ def _draw_prior(call: Call, model: Pomp, est: Any, count: int, seed: int) -> tup
     natural = np.tile(values, (count, 1))
     natural[:, scale.positions] = np.column_stack([draws[name] for name in scale.names])
     return scale, natural
+
+
+def _strays(call: Call, first_draw: Array, posterior: Mapping[str, Array]) -> list[str]:
+    """A warning, if the jitter has taken much of the swarm where the prior forbids."""
+    engine = call.engine
+    if not engine.has("dprior"):
+        return []
+    known: dict[str, Any] = dict(zip(engine.params.names, first_draw, strict=True), t=engine.t0)
+    known |= {name: np.append(known[name], column) for name, column in posterior.items()}
+    count = 1 + len(next(iter(posterior.values())))
+    terms = call.evaluate(engine.need("dprior", call.name), count, known, lenient=True).values()
+    # A term that rules out the prior's own draw concerns a parameter that is held fixed.
+    outside = np.mean(np.any([np.isneginf(term) & np.isfinite(term[0]) for term in terms], axis=0)[1:])
+    if outside <= _MOST_OUTSIDE:
+        return []
+    return [
+        f"{outside:.0%} of the posterior lies where the prior is 0, since the jitter ignores its bounds. "
+        "Declare them, as in partrans=pp.parameter_trans(bounded=...), or use pmcmc."
+    ]
 
 
 @checked_options
@@ -190,7 +212,9 @@ def bsmc2(
     with Call("bsmc2", model, threads=threads, progress=progress, total=times) as call:
         scale, prior = _draw_prior(call, model, est, counts[0], child_seed(seed, "prior"))
         coordinates = scale.to_est(prior)
-        scale.check(prior[[np.isfinite(coordinates).all(axis=1).argmin(), -1]], "is drawn from the prior as")
+        scale.check(
+            prior[[int(np.isfinite(coordinates).all(axis=1).argmin()), -1]], "is drawn from the prior as"
+        )
         start = np.hstack([np.zeros((counts[0], states)), prior[:, scale.positions], coordinates])
         first_coordinate = states + len(scale.names)
         found = _core.liu_west(
@@ -203,6 +227,8 @@ def bsmc2(
             stream_key(seed),
         )
         terms, ess, swarm = found["cond_loglik"], found["ess"], found["swarm"]
+        posterior = dict(zip(scale.names, swarm[states:first_coordinate], strict=True))
+        call.warnings += _strays(call, prior[0], posterior)
         if found["collapse"] is not None:
             call.warnings.append(collapse_warning(call, prior[0], terms, found["collapse"][1]))
         elif ess.min() < _LEAST_ESS:
@@ -214,7 +240,7 @@ def bsmc2(
     return Bsmc2Result(
         model=model._with_values(scale.from_est(np.median(swarm[first_coordinate:], axis=1))),
         prior=pl.DataFrame(dict(zip(scale.names, prior[:, scale.positions].T, strict=True))),
-        posterior=pl.DataFrame(dict(zip(scale.names, swarm[states:first_coordinate], strict=True))),
+        posterior=pl.DataFrame(posterior),
         states=pl.DataFrame(dict(zip(engine.state_names, swarm[:states], strict=True))),
         log_evidence=found["loglik"],
         cond_log_evidence=terms,

@@ -18,7 +18,7 @@ from pomprs.algorithms.pfilter import require_filter_memory
 from pomprs.algorithms.seeds import child_seed, stream_key
 from pomprs.algorithms.simulate import paths_frame
 from pomprs.arguments import whole_number
-from pomprs.errors import ModelError, NumericalError
+from pomprs.errors import ModelError, NumericalError, quoted
 from pomprs.model.engine import Times
 from pomprs.model.pomp import Pomp
 from pomprs.model.tables import is_table
@@ -27,6 +27,7 @@ from pomprs.model.variables import resolve_elements
 Array = NDArray[np.float64]
 
 _LEAST_PARTICLES = 1000
+_FEW_DRAWS = 10
 _MOST_LOGLIK_SD = 2.0
 
 
@@ -67,13 +68,18 @@ def param_sets(call: Call, source: Any, model: Pomp, params: Any, most: int, see
     draws = source.sample_params(most, seed=seed)
     if draws is None:
         call.warnings.append(
-            "This fit has no covariance, so the paths hold the parameters at their estimates and understate the "
-            "uncertainty. Give a frame of parameter sets as params=, or give the fit's .model to accept that."
+            "This fit has no covariance, so the paths hold the parameters at their estimates and "
+            "understate the uncertainty. Give a frame of sets as params=, or the fit's .model to accept that."
         )
         return ParamSets(values[None], [])
     draws = draws.drop(
         resolve_elements(layout.variables, params or {}, "a parameter", "params"), strict=False
     )
+    if most > _FEW_DRAWS and (still := [column.name for column in draws if column.n_unique() == 1]):
+        call.warnings.append(
+            f"Every draw from this fit has the same {quoted(still)}, so the paths leave out its uncertainty. "
+            "Look at the fit's summary()."
+        )
     return ParamSets(*layout.sets(values, draws if draws.width else None))
 
 
@@ -99,8 +105,8 @@ def unfiltered_dynamics(call: Call, source: Any) -> str | None:
     if engine.has("dmeasure") or not hasattr(source, "sample_params"):
         return None
     call.warnings.append(
-        "The model has no dmeasure, so these paths run from t0 with the fitted parameters, and their states are "
-        "not conditioned on the data. Give it dmeasure=, or a measure= that returns only distributions."
+        "The model has no dmeasure, so these paths run from t0 with the fitted parameters, and their "
+        "states are not conditioned on the data. Give it dmeasure=, or a measure= of distributions."
     )
     return dynamics_of(call, source)
 
@@ -113,8 +119,8 @@ def dynamics_of(call: Call, source: Any) -> str:
 def impossible_data(call: Call, index: int) -> NumericalError:
     return NumericalError(
         f"No particle could have given the data at {call.engine.axis.describe(call.engine.times[index])}, so "
-        f"{call.name} has nothing to condition on. Try more particles, other parameters or a measurement with "
-        "overdispersion; pfilter shows what the particles predicted."
+        f"{call.name} has nothing to condition on. Try more particles, other parameters or a "
+        "measurement with overdispersion; pfilter shows what the particles predicted."
     )
 
 
@@ -152,8 +158,8 @@ def filter_each(
         )
     if len(sets.values) == 1 and (sd := np.std(np.take(logliks, sound))) > _MOST_LOGLIK_SD:
         call.warnings.append(
-            f"The filters' log likelihoods have an sd of {sd:.1f}, so the filters often lose the states and the "
-            "paths are biased. Use more particles."
+            f"The filters' log likelihoods have an sd of {sd:.1f}, so the filters often lose the states "
+            "and the paths are biased. Use more particles."
         )
     shape = (len(sound), final_states or len(times.values), len(engine.state_names))
     return np.reshape([states[k] for k in sound], shape), sets.take(sound % len(sets.values))
@@ -180,9 +186,7 @@ def paths_table(
             )
         return pl.DataFrame(table)
     columns = dict(paths)
-    for position in sets.shown if sets else ():
-        assert sets is not None
-        columns[call.engine.params.names[position]] = np.repeat(
-            sets.values[:, [position]], len(column), axis=1
-        )
+    if sets is not None:
+        names = call.engine.params.names
+        columns |= {names[k]: np.repeat(sets.values[:, [k]], len(column), axis=1) for k in sets.shown}
     return paths_frame(columns, column, [("sim", len(next(iter(columns.values()))))])

@@ -70,6 +70,7 @@ class EnsembleResult(Result):
         """The time, `cond_loglik`, and each state's predicted and filtered mean and variance."""
         return moments_table(self, ["pred", "filter"])
 
+    @checked_options
     def plot(self, *, ax: Axes | None = None, variables: str | Sequence[str] | None = None) -> Figure:
         """Draw each state's filtered mean, with a Gaussian 95% band."""
         from pomprs.plots.gaussian import plot_moments
@@ -95,23 +96,26 @@ def _breakdown(engine: Engine, found: dict[str, Any]) -> NumericalError:
     if reason == "overflow":
         wild = [name for name, variance in zip(states, variances, strict=True) if not np.isfinite(variance)]
         return NumericalError(
-            f"{where} the ensemble's spread in {quoted(wild or states, _MOST_SHOWN)} overflows. An update may have put "
-            "members where the process is unstable: bound its rates, take smaller steps, or use less inflation."
+            f"{where} the ensemble's spread in {quoted(wild or states, _MOST_SHOWN)} overflows. An update "
+            "may have put members where the process is unstable: bound its rates, take smaller steps, or use "
+            "less inflation."
         )
     seen = np.flatnonzero(~np.isnan(engine.data[index, : len(engine.obs_names)]))
     names = [engine.obs_names[k] for k in seen]
     advice = f"The ensemble's mean is {_listed(states, means)}. Members need not stay positive or whole, so"
     if reason == "expectation":
         bad = ~np.isfinite(found["forecast"][index * len(engine.obs_names) + seen])
+        culprits = quoted(np.array(names)[bad] if bad.any() else names, _MOST_SHOWN)
         return NumericalError(
-            f"{where} the measurement's mean for {quoted(np.array(names)[bad] if bad.any() else names, _MOST_SHOWN)} "
-            f"is not finite for some members. {advice} define the mean for all real states."
+            f"{where} the measurement's mean for {culprits} is not finite for some members. {advice} define "
+            "the mean for all real states."
         )
     diagonal = np.take(noise, seen * (len(engine.obs_names) + 1))
     order = np.argsort(np.nan_to_num(diagonal, nan=-np.inf))
+    shown = _listed([names[k] for k in order], diagonal[order])
     return NumericalError(
-        f"{where} the measurement's covariance (with the variances {_listed([names[k] for k in order], diagonal[order])}) "
-        f"is not symmetric and positive definite. {advice} give vmeasure= a floor, as in np.maximum(variance, 1)."
+        f"{where} the measurement's covariance (with the variances {shown}) is not symmetric and positive "
+        f"definite. {advice} give vmeasure= a floor, as in np.maximum(variance, 1)."
     )
 
 
@@ -150,9 +154,15 @@ def _run(
     entries = [outputs.get(f"{row},{column}") for row in observables for column in observables]
     with Call(method, model, threads=threads, progress=progress, total=len(engine.times)) as call:
         run, measurement = call.run(model._values), (emeasure.native, vmeasure.native, entries)
-        found = _core.ensemble_filter(
-            run, method == "eakf", measurement, particles, inflation, (keep, levels), stream_key(seed)
-        )
+        try:
+            found = _core.ensemble_filter(
+                run, method == "eakf", measurement, particles, inflation, (keep, levels), stream_key(seed)
+            )
+        except NumericalError as error:
+            raise NumericalError(
+                f"{error}\n{method} moves its members to values that need not be whole or positive. Write "
+                "the process for all real states, or use pfilter."
+            ) from error.__cause__
         if found["breakdown"] is not None:
             raise _breakdown(engine, found)
         tables = {*_ALWAYS_KEPT, *keep} - {"forecast"}

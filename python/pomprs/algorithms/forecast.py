@@ -53,9 +53,9 @@ def _split_times(engine: Engine, times: Any, may_rewind: bool) -> tuple[Times, T
     last = past.values[-1]
     if first < last or (first == last and engine.blueprint.accumvars):
         raise ModelError(
-            f"A forecast's times must come after the data, which end at {engine.axis.describe(last)}, but times "
-            f"starts at {engine.axis.describe(first)}. To forecast from an earlier time, cut the data with "
-            "model.window(end=...)."
+            f"A forecast's times must come after the data, which end at {engine.axis.describe(last)}, but "
+            f"times starts at {engine.axis.describe(first)}. To forecast from an earlier time, cut the data "
+            "with model.window(end=...)."
         )
     return past, engine.other_times(times, last, continuing=True)
 
@@ -69,8 +69,8 @@ def _linear_paths(call: Call, result: KalmanResult, future: Times, nsim: int, se
     if not is_whole.all():
         raise ModelError(
             f"The Kalman filter's steps are {usual:g} apart, as its data are, and "
-            f"{engine.axis.describe(future.values[is_whole.argmin()])} is not a whole number of them after the time "
-            "before it. Give times that continue the data's."
+            f"{engine.axis.describe(future.values[is_whole.argmin()])} is not a whole number of them "
+            "after the time before it. Give times that continue the data's."
         )
     steps, names = np.cumsum(np.rint(gaps)), [*result.state_names, *engine.obs_names]
     if len({"sim", *names}) <= len(names):
@@ -127,8 +127,8 @@ def _measurement(call: Call, future: Times) -> Linked | None:
     columns = [name for name in engine.data_names[len(engine.obs_names) :] if name in rmeasure.inputs]
     if columns and not engine.match_rows(future.values)[1].all():
         call.warnings.append(
-            f"The measurement reads the column {quoted(columns)}, which has no values at these times, so only the "
-            "states were forecast. Add rows to the data that give it, with null observables."
+            f"The measurement reads the column {quoted(columns)}, which has no values at these times, so "
+            "only the states were forecast. Add rows to the data that give it, with null observables."
         )
         return None
     return rmeasure
@@ -153,8 +153,8 @@ def forecast(
     Parameters
     ----------
     model : Pomp or result
-        The result of a filter or of any fit. Those of `pmcmc`, `abc`, `bsmc2` and `fit` bring their parameters'
-        uncertainty with them.
+        The result of a filter or of any fit. Those of `pmcmc`, `abc`, `bsmc2` and `fit` bring their
+        parameters' uncertainty with them.
     times : sequence
         After the last observation.
     nsim : int
@@ -191,8 +191,8 @@ def forecast(
     is_as_found = params is None and particles is None
     if isinstance(source, KalmanResult | EnsembleResult) and not is_as_found:
         raise ModelError(
-            "This forecast starts where the filter ended, so it takes neither params nor particles. Run the filter "
-            "again with them, or give the result's .model."
+            "This forecast starts where the filter ended, so it takes neither params nor particles. Run "
+            "the filter again with them, or give the result's .model."
         )
     has_states = is_as_found and isinstance(source, KalmanResult | EnsembleResult | Bsmc2Result)
     past, future = _split_times(engine, times, may_rewind=not has_states)

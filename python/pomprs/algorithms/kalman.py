@@ -114,6 +114,7 @@ class KalmanResult(Result):
         """The time, `cond_loglik`, and each state's predicted, filtered and smoothed mean and variance."""
         return moments_table(self, ["pred", "filter", "smooth"])
 
+    @checked_options
     def plot(self, *, ax: Axes | None = None, variables: str | Sequence[str] | None = None) -> Figure:
         """Draw each state's filtered and smoothed mean, with 95% bands."""
         from pomprs.plots.gaussian import plot_moments
@@ -234,7 +235,8 @@ def kalman_filter(
 
     References
     ----------
-    Kalman (1960), *J. Basic Eng.* 82: 35-45. Morf and Kailath (1975), *IEEE Trans. Autom. Control* 20: 487-497.
+    Kalman (1960), *J. Basic Eng.* 82: 35-45. Morf and Kailath (1975), *IEEE Trans. Autom. Control* 20:
+    487-497.
 
     Examples
     --------
@@ -273,8 +275,8 @@ def kalman_filter(
             call.warnings.append(
                 f"At {len(ruled_out)} of {len(terms)} times, the first being "
                 f"{engine.axis.describe(engine.times[ruled_out[0]])}, the data depart from the forecast in a "
-                "direction that has no variance. Their true likelihood is 0, but that part of them was ignored. "
-                "Give R some noise in every direction."
+                "direction that has no variance. Their true likelihood is 0, but that part of them was "
+                "ignored. Give R some noise in every direction."
             )
     return KalmanResult(
         model=model,

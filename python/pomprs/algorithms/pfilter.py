@@ -131,8 +131,8 @@ def particle_counts(particles: Any, times: int) -> list[int]:
         return [whole_number("particles", particles)]
     if len(particles) != times + 1:
         raise ModelError(
-            f"particles has {len(particles)} counts, but needs {times + 1}: one for t0, and one for after each of "
-            f"the {times} observations."
+            f"particles has {len(particles)} counts, but needs {times + 1}: one for t0, and one for "
+            f"after each of the {times} observations."
         )
     return [whole_number("particles", count) for count in particles]
 
@@ -205,7 +205,7 @@ def pfilter(
 def read_keep(
     engine: Engine, keep: Any, quantiles: Any, counts: list[int], choices: Sequence[str] = KEEP
 ) -> tuple[list[str], list[float]]:
-    """The names of the tables to keep and the levels of their quantiles, once it is known that they fit."""
+    """The tables to keep and the levels of their quantiles, once it is known that they fit."""
     keep = [one_of("keep", name, choices) for name in name_list("keep", keep)]
     levels = list(QUANTILES) if quantiles is QUANTILES else read_quantiles(quantiles)
     if "forecast" in keep:

@@ -40,7 +40,7 @@ def _obstacle(call: Call, source: Any, sets: ParamSets) -> str | None:
     """Why the paths cannot be sampled backwards, if they cannot."""
     engine = call.engine
     if not engine.has("dprocess") or dynamics_of(call, source) != "rprocess":
-        return "it needs dprocess, which this model lacks. Give it dprocess=, or a step that returns distributions"
+        return "the model lacks dprocess. Give it dprocess=, or a step that returns distributions"
     if len(sets.values) > 1:
         return "it takes one set of parameters. Give a fit's .model"
     is_own = "dprocess" in engine.blueprint.components

@@ -9,8 +9,8 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pomprs.arguments import name_list, one_of
 from pomprs.plots import base
+from pomprs.plots.model import chosen
 
 _NORMAL_975 = 1.959964
 
@@ -23,9 +23,9 @@ def plot_moments(
 ) -> Figure:
     """A panel for each state. `series` has frames of means and of variances, by their label."""
     time, *states = next(iter(series.values()))[0].columns
-    chosen = [one_of("variables", name, states) for name in name_list("variables", variables)] or states
-    figure, axes = base.panels(len(chosen), ax=ax, sharex=True)
-    for panel, name in zip(axes, chosen, strict=True):
+    shown = chosen(variables, states) or states
+    figure, axes = base.panels(len(shown), ax=ax, sharex=True)
+    for panel, name in zip(axes, shown, strict=True):
         for index, (label, (means, variances)) in enumerate(series.items()):
             times, mean = means[time].to_numpy(), means[name].to_numpy()
             reach, color = _NORMAL_975 * np.sqrt(variances[name].to_numpy()), base.color(index)
@@ -33,6 +33,7 @@ def plot_moments(
             panel.plot(
                 times, mean, color=color, marker="_" if len(times) == 1 else "", label=f"{label}, mean"
             )
-        base.label(panel, x=time if panel is axes[-1] or len(axes) > 4 else None, y=name)
+        base.label(panel, y=name)
+    base.label_bottom(axes, time)
     base.legend(axes[0], ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
     return figure

@@ -9,8 +9,8 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pomprs.arguments import name_list, one_of
 from pomprs.plots import base
+from pomprs.plots.model import chosen
 
 _BINS = 50
 
@@ -19,9 +19,9 @@ def plot_learning(
     prior: pl.DataFrame, posterior: pl.DataFrame, *, ax: Axes | None, variables: str | Sequence[str] | None
 ) -> Figure:
     """A panel for each parameter, with its prior and posterior densities."""
-    chosen = [one_of("variables", name, prior.columns) for name in name_list("variables", variables)]
-    figure, axes = base.panels(len(chosen or prior.columns), ax=ax)
-    for panel, name in zip(axes, chosen or prior.columns, strict=True):
+    shown = chosen(variables, prior.columns) or prior.columns
+    figure, axes = base.panels(len(shown), ax=ax)
+    for panel, name in zip(axes, shown, strict=True):
         for label, color, sample in [("prior", base.GREY, prior), ("posterior", base.BLUE, posterior)]:
             values = sample[name].to_numpy()
             # A long tail would squeeze the rest into one bar.
