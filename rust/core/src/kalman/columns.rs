@@ -1,7 +1,7 @@
 //! Means, covariances and linear maps of the columns of a swarm.
 
 use super::linalg::{Matrix, add_scaled};
-use crate::block::{Block, LANES, padded, sum};
+use crate::block::{Block, LANES, dot, padded, sum};
 use crate::control::Control;
 use crate::error::{Result, allocate};
 use crate::random::Stream;
@@ -11,6 +11,8 @@ use crate::vectorized;
 
 /// Blocks are pooled in at most this many groups, which bounds the memory and fixes the order of sums.
 const GROUPS: usize = 64;
+/// Fewer blocks than this do not repay handing out a group.
+const LEAST_GROUP: usize = 8;
 
 /// Sample moments, with divisor `count - 1`.
 pub struct Moments {
@@ -37,23 +39,21 @@ impl MomentFinder {
     ) -> Result<Moments> {
         let (width, count) = (columns.len(), columns.first().map_or(0, |(swarm, _)| swarm.count()));
         let mut mean: Vec<f64> = columns.iter().map(|(swarm, column)| swarm.get(0, *column)).collect();
-        let shift = self.total(control, columns, &mean, width, |deviations, live, totals| {
+        let shift = self.total(control, columns, &mean, width, |deviations, len, totals| {
             for (total, deviation) in totals.iter_mut().zip(deviations) {
-                *total += sum(&deviation[..live]);
+                *total += sum(&deviation[..len]);
             }
         })?;
         add_scaled(&mut mean, 1.0 / count as f64, &shift);
 
         let mut totals =
-            self.total(control, columns, &mean, width * (leading + 1), |deviations, live, totals| {
-                let mut product = Block::default();
+            self.total(control, columns, &mean, width * (leading + 1), |deviations, len, totals| {
                 for (i, totals) in totals.chunks_exact_mut(leading + 1).enumerate() {
                     for (j, total) in
                         totals.iter_mut().enumerate().filter(|&(j, _)| j < i.min(leading) || j == leading)
                     {
                         let other = if j == leading { i } else { j };
-                        multiply(&deviations[i], &deviations[other], padded(live), &mut product);
-                        *total += sum(&product[..live]);
+                        *total += dot(&deviations[i][..len], &deviations[other][..len]);
                     }
                 }
             })?;
@@ -66,7 +66,8 @@ impl MomentFinder {
         })
     }
 
-    /// Sums the `size` numbers that `add` makes of each block's deviations from `centre`.
+    /// Sums the `size` numbers that `add` makes of each block's deviations from `centre`. It is told their
+    /// padded length, and the spare lanes hold 0.
     fn total(
         &mut self,
         control: &Control,
@@ -79,7 +80,7 @@ impl MomentFinder {
             return Ok(Vec::new());
         };
         let blocks = count.div_ceil(LANES);
-        let per_group = blocks.div_ceil(GROUPS);
+        let per_group = blocks.div_ceil(GROUPS).max(LEAST_GROUP);
         let mut groups = allocate(size.saturating_mul(blocks.div_ceil(per_group)), 0.0)?;
         self.team.for_each(
             control,
@@ -91,8 +92,9 @@ impl MomentFinder {
                     let live = live(count, block);
                     for (k, (swarm, column)) in columns.iter().enumerate() {
                         shifted(&swarm.block(block)[*column], -centre[k], padded(live), &mut deviations[k]);
+                        deviations[k][live..padded(live)].fill(0.0);
                     }
-                    add(deviations, live, totals);
+                    add(deviations, padded(live), totals);
                 }
                 Ok(())
             },
@@ -104,10 +106,10 @@ impl MomentFinder {
     }
 }
 
-fn multiply(a: &Block, b: &Block, len: usize, out: &mut Block) {
+pub fn add_constant(x: &mut Block, shift: f64, len: usize) {
     vectorized! {
-        for i in 0..len.min(LANES) {
-            out[i] = a[i] * b[i];
+        for x in &mut x[..len] {
+            *x += shift;
         }
     }
 }

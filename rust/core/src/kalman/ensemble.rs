@@ -2,9 +2,9 @@
 
 use super::Breakdown;
 use super::analysis::Analysis;
-use super::columns::{MomentFinder, Moments, add_product, draw_normals, shifted, stretch};
+use super::columns::{MomentFinder, Moments, add_constant, add_product, draw_normals, shifted, stretch};
 use super::linalg::Matrix;
-use crate::block::{Block, padded};
+use crate::block::{Arg, Block, padded};
 use crate::error::{Error, Result};
 use crate::filter::{Filtered, Keep, ParticleFilter, Step, quantiles};
 use crate::model::{Component, Run, Worker};
@@ -237,12 +237,12 @@ impl EnsembleFilter<'_> {
                     shifted(&states[k], -means[observed.len() + k], len, input);
                 }
             }
-            projected.clear();
             projected.resize(analysis.project.rows(), Block::default());
+            projected.iter_mut().for_each(|row| Arg::Shared(0.0).write(len, row));
             add_product(projected, &analysis.project, inputs, len);
             add_product(states, &analysis.gain, projected, len);
             for (state, &shift) in states.iter_mut().zip(&analysis.shift) {
-                shifted(&{ *state }, shift, len, state);
+                add_constant(state, shift, len);
             }
             Ok(())
         })

@@ -12,6 +12,8 @@ use super::update::JointRoot;
 const EXACT_OBSERVATION_TOL: f64 = 1e-12;
 /// A spread that is this small a share of the terms that formed it is only their rounding error.
 const CANCELLED: f64 = 1e-13;
+/// A root that has converged still wanders by a few roundings, which are below this share of it.
+const SETTLED: f64 = 64.0 * f64::EPSILON;
 
 /// `X = transition * X + noise`, and `Y = observation * X + noise`. Every root is square.
 pub struct LinearModel {
@@ -114,7 +116,7 @@ impl<'a> KalmanFilter<'a> {
             let row = &self.joint.hidden_row(i)[self.joint.rank..][..states];
             let variance = dot(row, row);
             let change: f64 = row.iter().zip(self.root.row(i)).map(|(a, b)| (a - b) * (a - b)).sum();
-            self.settled &= change <= 4.0 * f64::EPSILON * f64::EPSILON * variance;
+            self.settled &= change <= SETTLED * SETTLED * variance;
             self.root.row_mut(i).copy_from_slice(row);
             if self.tol.is_some() {
                 forget_if_cancelled(self.root.row_mut(i), norm(self.pred_root.row(i)));
