@@ -113,7 +113,8 @@ def test_params_override_a_fits_draws():
 
 @pytest.mark.parametrize("learn", [False, True], ids=["known parameter", "posterior"])
 def test_90_percent_intervals_cover_90_percent_of_futures(learn):
-    base, rng, covered = plane(np.zeros((11, 2)), prior=PRIOR), np.random.default_rng(1), []
+    base = plane(np.zeros((11, 2)), prior=PRIOR, partrans=pp.parameter_trans(logit=["a11"]))
+    rng, covered = np.random.default_rng(1), []
     truths = pp.simulate(
         base, params=pl.DataFrame({"a11": rng.random(400) if learn else [0.7] * 400}), seed=1
     )

@@ -82,11 +82,12 @@ def test_an_accumulator_starts_each_move_from_zero():
     assert_mean_is([paths_of(run).mean(axis=0) for run in runs], exact.smoothed_state.T)
 
 
-def test_a_state_that_the_step_leaves_out_is_constant_along_each_path():
+@pytest.mark.parametrize("form", [lambda step: step, pp.vectorized], ids=["traced", "callback"])
+def test_a_state_that_the_step_leaves_out_is_constant_along_each_path(form):
     model = plane(
         GAPPY,
         rinit=lambda rng: dict(x1=3, x2=rng.poisson(1) - 2),
-        step=lambda x1, a11: dict(x1=dist.Normal(a11 * x1, 0.7)),
+        step=form(lambda x1, a11, rng: dict(x1=rng.normal(a11 * x1, 0.7))),
         dprocess=lambda x1, x1_next, a11: dist.Normal(a11 * x1, 0.7).logpdf(x1_next),
     )
     x2 = paths_of(pp.smooth(model, particles=2000, draws=100, method="backward", seed=1))[:, :, 1]
@@ -98,6 +99,7 @@ def test_a_state_that_the_step_leaves_out_is_constant_along_each_path():
     ("model", "reason"),
     [
         (plane(step=drawn_step), "dprocess"),
+        (plane(step=lambda x1, a11: dict(x1=dist.Normal(a11 * x1, 2)), dprocess=lambda: 0), "'x2' no"),
         (plane(step=lambda x1, a11: dict(x1=dist.Normal(a11 * x1, 2), x2=0.1 * x1)), "'x2' no distribution"),
         (plane().replace(data=table(GAPPY).with_columns(pl.col("time") * 2)), "2 steps"),
         (plane(pulses=[pp.Pulse(lambda x1: dict(x1=x1 + 1), times=[3])]), "pulse"),

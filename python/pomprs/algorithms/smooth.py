@@ -50,8 +50,9 @@ def _obstacle(call: Call, source: Any, sets: ParamSets) -> str | None:
         if found[1] is None:
             return f"a pulse comes before {where}, and has no density"
         return f"{found[1]} steps lead to {where}, and the step's density covers one"
-    families = engine.blueprint.components["rprocess"].families
-    if not is_own and (bare := [name for name, family in families.items() if family == "Point"]):
+    step = engine.blueprint.components["rprocess"]
+    bare = [name for name, family in step.families.items() if family == "Point"]
+    if bare and "density" in step.parts:
         return f"the step gives {quoted(bare)} no distribution, and so has no density"
     return None
 

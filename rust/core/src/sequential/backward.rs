@@ -32,17 +32,19 @@ pub struct BackwardSample {
 struct Survivors {
     swarm: Swarm,
     log_copies: Vec<Block>,
+    /// The states that no particle changed on its way here.
+    unchanged: Vec<usize>,
 }
 
 impl Survivors {
-    fn of(filter: &ParticleFilter) -> Result<Self> {
+    fn of(filter: &ParticleFilter, unchanged: Vec<usize>) -> Result<Self> {
         let families = || filter.ancestors().chunk_by(|a, b| a == b);
         let swarm = selected(&filter.swarm, &families().map(|family| family[0]).collect::<Vec<_>>())?;
         let mut log_copies = allocate(swarm.block_count(), Block::default())?;
         for (k, family) in families().enumerate() {
             log_copies[k / LANES][k % LANES] = libm::log(family.len() as f64);
         }
-        Ok(Self { swarm, log_copies })
+        Ok(Self { swarm, log_copies, unchanged })
     }
 }
 
@@ -113,7 +115,7 @@ fn weigh_parents(
     (worker, weights): &mut (Worker, Weights),
     dprocess: &Arc<Component>,
     (n, from): (usize, &Survivors),
-    next: &[f64],
+    (next, unchanged): (&[f64], &[usize]),
     key: Key,
 ) -> Result<()> {
     let (count, moment) = (from.swarm.count(), departure(run, n + 1));
@@ -130,17 +132,10 @@ fn weigh_parents(
         }
         error
     })?;
-    let is_left_alone = |state: &usize| match &run.model.process {
-        Some(Process::Steps(step, _)) => {
-            !step.targets.contains(state) && !run.model.accumulators.contains(state)
-        }
-        _ => false,
-    };
-    let unchanged: Vec<usize> = (0..next.len()).filter(is_left_alone).collect();
     weights.set_logs(count, |block, logs| {
         *logs = from.log_copies[block];
-        // The density says nothing of a state that the step leaves out, but a path must keep its value.
-        for &state in &unchanged {
+        // A density need not mention a state that the process holds still, but a path must keep its value.
+        for &state in unchanged {
             for (log, &x) in logs.iter_mut().zip(from.swarm.block(block)[state].iter()) {
                 *log = if x == next[state] { *log } else { f64::NEG_INFINITY };
             }
@@ -180,11 +175,17 @@ pub fn backward_sample(
     let (mut filter, mut history) = (ParticleFilter::new(Swarm::new(particles, states)?), Vec::new());
     filter.draw_states(run, key)?;
     for n in 0..times {
+        filter.settle(run)?;
+        let before = filter.swarm.clone();
         if filter.step(run, n, key, Step { dmeasure: Some(dmeasure), ..Step::default() })?.ess == 0.0 {
             return Ok(BackwardSample { collapse: Some(n), ..BackwardSample::default() });
         }
         filter.resample(run, n, key, particles)?;
-        history.push(Survivors::of(&filter)?);
+        let is_unchanged = |state: &usize| {
+            !run.model.accumulators.contains(state)
+                && (0..particles).all(|k| before.get(k, *state) == filter.swarm.get(k, *state))
+        };
+        history.push(Survivors::of(&filter, (0..states).filter(is_unchanged).collect())?);
     }
 
     // Pairs (particle, draw), in order, so that draws which meet in a particle share its parents' weights.
@@ -198,7 +199,7 @@ pub fn backward_sample(
             team.for_each(run.control, !dprocess.calls_back(), groups.into_iter(), |work, group| {
                 let next: Vec<f64> =
                     (0..states).map(|state| later.swarm.get(group[0].0 as usize, state)).collect();
-                weigh_parents(run, work, dprocess, (n, from), &next, key.child(5))?;
+                weigh_parents(run, work, dprocess, (n, from), (&next, &later.unchanged), key.child(5))?;
                 draw_from(&work.1, group, &uniforms);
                 Ok(())
             })?;
