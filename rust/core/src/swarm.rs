@@ -134,19 +134,27 @@ impl Batch<'_> {
     }
 
     /// Copies the `columns` of particle `ancestors[i]` of `source` to particle i, in the swarm's numbering.
+    /// The ancestors must be in order.
     pub fn gather(&mut self, source: &Swarm, ancestors: &[u32], columns: &[usize]) {
-        let stride = source.stride();
         for block in 0..self.block_count() {
             let live = self.live(block);
             let ancestors = &ancestors[(self.first_block + block) * LANES..][..live];
-            for &column in columns {
-                let (from, out) = (&source.blocks[column..], &mut self.block_mut(block)[column]);
-                // The bounds check keeps this loop scalar, which beats gather instructions.
-                for (x, &ancestor) in out.iter_mut().zip(ancestors) {
-                    *x = from[ancestor as usize / LANES * stride][ancestor as usize % LANES];
+            let (to, mut start) = (self.block_mut(block), 0);
+            // Within a run that comes from one block, a byte is an index that needs no check.
+            while let Some(&first) = ancestors.get(start) {
+                let (index, rest) = (first as usize / LANES, &ancestors[start..]);
+                let run = &rest[..rest.partition_point(|&ancestor| ancestor as usize / LANES <= index)];
+                for &column in columns {
+                    let from = &source.block(index)[column];
+                    for (x, &ancestor) in to[column][start..].iter_mut().zip(run) {
+                        *x = from[usize::from(ancestor as u8)];
+                    }
                 }
-                let last = out[live - 1];
-                out[live..padded(live)].fill(last);
+                start += run.len();
+            }
+            for &column in columns.iter().filter(|_| live < padded(live)) {
+                let last = to[column][live - 1];
+                to[column][live..padded(live)].fill(last);
             }
         }
     }

@@ -63,7 +63,7 @@ pub struct ParticleFilter {
     inherited: Vec<usize>,
     extras: Vec<Extras>,
     team: Team<Worker>,
-    resamplers: Team,
+    resamplers: Team<Vec<u8>>,
 }
 
 impl ParticleFilter {
@@ -133,7 +133,7 @@ impl ParticleFilter {
             return Ok(());
         }
         let columns: Vec<usize> = (0..self.swarm.width()).collect();
-        self.resamplers.for_each(run.control, true, self.swarm.batches(false), |(), mut batch| {
+        self.resamplers.for_each(run.control, true, self.swarm.batches(false), |_, mut batch| {
             batch.gather(&self.previous, &self.ancestors, &columns);
             Ok(())
         })

@@ -1,7 +1,7 @@
 //! Systematic resampling (Kitagawa 1996), with each block's offspring found apart from the others'.
 
 use super::weights::Weights;
-use crate::block::{Block, LANES, padded};
+use crate::block::LANES;
 use crate::control::Control;
 use crate::error::{Error, Result, allocate};
 use crate::math::ROUND;
@@ -10,33 +10,40 @@ use crate::team::Team;
 use crate::vectorized;
 
 /// Slots written for every particle, whatever its number of offspring. That saves a branch.
-const SPRAY: usize = 4;
+const SPRAY: usize = 8;
 
 /// Fills `slots` with a block's particles. `offset`, in [0, 1), is the part of a slot already covered.
-fn spray(weights: &Block, live: usize, scale: f64, offset: f64, first: u32, slots: &mut [u32]) {
+/// `lanes` is work space.
+fn spray(weights: &[f64], scale: f64, offset: f64, first: u32, lanes: &mut Vec<u8>, slots: &mut [u32]) {
     // Expected offspring are summed in fixed point, where an addition takes one cycle.
     let shift = 50 - (slots.len() + 1).ilog2();
     let (unit, mut shares) = ((1u64 << shift) as f64, [0u64; LANES]);
-    vectorized! {
-        for i in 0..padded(live).min(LANES) {
-            shares[i] = weights[i].mul_add(scale * unit, ROUND).to_bits() - ROUND.to_bits();
+    // Rounding can take the total a little past the end.
+    lanes.resize(lanes.len().max(slots.len() + 2 + SPRAY), 0);
+    let (lanes, shares) = (&mut lanes[..], &mut shares[..weights.len()]);
+    let filled = vectorized! {
+        for (share, weight) in shares.iter_mut().zip(weights) {
+            *share = weight.mul_add(scale * unit, ROUND).to_bits() - ROUND.to_bits();
         }
+        let (mut total, mut slot, mut copies) = ((offset * unit) as u64, 0, 0u64);
+        for share in shares.iter() {
+            total += share;
+            let end = (total >> shift) as usize;
+            // Surplus copies are overwritten by the particles that follow.
+            lanes[slot..slot + SPRAY].copy_from_slice(&copies.to_ne_bytes());
+            if end - slot > SPRAY {
+                lanes[slot..end].fill(copies as u8);
+            }
+            (slot, copies) = (end, copies.wrapping_add(u64::from_ne_bytes([1; SPRAY])));
+        }
+        for (slot, &lane) in slots.iter_mut().zip(lanes.iter()) {
+            *slot = first + u32::from(lane);
+        }
+        slot
     };
-    let (mut total, mut slot, room) = ((offset * unit) as u64, 0, slots.len());
-    for (particle, share) in (first..).zip(&shares[..live]) {
-        total += share;
-        let end = (total >> shift) as usize;
-        // Surplus copies are overwritten by the particles that follow.
-        match slots.get_mut(slot..slot + SPRAY) {
-            Some(next) if end - slot <= SPRAY => next.fill(particle),
-            _ => slots[slot.min(room)..end.min(room)].fill(particle),
-        }
-        slot = end;
-    }
-    // Rounding can leave the last slot open.
-    if slot < room {
-        slots[slot..]
-            .fill(first + weights[..live].iter().rposition(|&weight| weight > 0.0).unwrap_or(0) as u32);
+    // It can also leave the last slot open.
+    if filled < slots.len() {
+        slots[filled..].fill(first + weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0) as u32);
     }
 }
 
@@ -46,7 +53,7 @@ impl Weights {
     pub fn resample(
         &self,
         control: &Control,
-        team: &mut Team,
+        team: &mut Team<Vec<u8>>,
         u: f64,
         count: usize,
         ancestors: &mut Vec<u32>,
@@ -78,16 +85,10 @@ impl Weights {
             filled = end;
             (index, offset, slots)
         });
-        team.for_each(control, true, jobs, |(), (index, offset, slots)| {
+        team.for_each(control, true, jobs, |lanes, (index, offset, slots)| {
             if !slots.is_empty() {
-                spray(
-                    &self.blocks[index],
-                    live(self.count, index),
-                    scales[index],
-                    offset,
-                    (index * LANES) as u32,
-                    slots,
-                );
+                let weights = &self.blocks[index][..live(self.count, index)];
+                spray(weights, scales[index], offset, (index * LANES) as u32, lanes, slots);
             }
             Ok(())
         })
@@ -97,6 +98,7 @@ impl Weights {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::block::Block;
     use proptest::prelude::*;
     use proptest::test_runner::RngSeed;
 

@@ -4,7 +4,7 @@ use super::kernels;
 use super::loops::Loop;
 use super::memory::{Memory, Operand, Truth};
 use super::plan::Plan;
-use super::registers::Instruction;
+use super::registers::{Idle, Instruction};
 use super::spoilage::Spoilage;
 use super::tasks::Code;
 use crate::block::{Arg, Block, padded};
@@ -20,6 +20,8 @@ pub type DrawLog = Vec<(usize, usize, f64)>;
 
 pub struct Machine {
     plan: Arc<Plan>,
+    /// A second handle, for `run` to borrow: counting a reference at each step would cost more than a short loop.
+    loan: Option<Arc<Plan>>,
     pub(super) memory: Memory,
     /// Results are written here, so that no kernel's output overlaps its operands.
     pub(super) spare: Box<Block>,
@@ -37,6 +39,7 @@ impl Machine {
         let memory = Memory::new(plan.scalars.clone(), plan.registers);
         Self {
             plan,
+            loan: None,
             memory,
             spare: Box::default(),
             sampler: None,
@@ -113,11 +116,18 @@ impl Machine {
 
     /// Runs the program once. `stream` may be None if it draws nothing; reports go to `control`, from `role`.
     pub fn run(&mut self, mut stream: Option<&mut Stream>, control: &Control, role: &str) -> Result<()> {
-        let plan = self.plan.clone();
+        let plan = self.loan.take().unwrap_or_else(|| self.plan.clone());
         self.spoilage.is_active = false;
         self.loops.clear();
         let mut position = 0;
         while let Some(instruction) = plan.body.get(position) {
+            if let Some(Idle { unless: (condition, value), count }) = instruction.idle
+                && !self.memory.takes(condition, value)
+                && !self.spoilage.is_active
+            {
+                position += count as usize;
+                continue;
+            }
             position += 1;
             if instruction.guard.is_some_and(|(condition, wanted)| !self.memory.takes(condition, wanted)) {
                 self.memory.truth[instruction.target()] = Truth::default();
@@ -149,6 +159,7 @@ impl Machine {
         for &(from, to) in &plan.swaps {
             self.memory.registers.swap(from, to);
         }
+        self.loan = Some(plan);
         Ok(())
     }
 

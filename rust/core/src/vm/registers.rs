@@ -9,11 +9,19 @@ use crate::ir::{Op, Program};
 pub struct Instruction {
     pub code: Code,
     pub guard: Guard<Operand>,
+    pub idle: Option<Idle>,
     target: u32,
     count: u32,
     /// The first operands, filled out with unused ones.
     pub leading: [Operand; 5],
     pub details: Box<Details>,
+}
+
+/// The next `count` instructions do nothing unless the condition has this truth value in some lane.
+#[derive(Clone, Copy)]
+pub struct Idle {
+    pub unless: (Operand, bool),
+    pub count: u32,
 }
 
 /// What is seldom needed.
@@ -78,6 +86,37 @@ fn last_uses(program: &Program, varies: &[Varies], tasks: &[Task], outputs: &[us
     last
 }
 
+/// A dying register whose value a select or a check passes on, unless its condition takes the truth value given.
+fn passed_on(code: Code, operands: &[Operand]) -> Option<(usize, bool)> {
+    match (code, operands) {
+        (Code::Node(Op::Select), [_, _, Operand::Last(register)]) => Some((*register as usize, true)),
+        (Code::Node(Op::Select | Op::Require), [_, Operand::Last(register), ..]) => {
+            Some((*register as usize, false))
+        }
+        _ => None,
+    }
+}
+
+fn mark_idle_runs(program: &Program, body: &mut [Instruction]) {
+    let mut next: Option<Idle> = None;
+    for instruction in body.iter_mut().rev() {
+        let in_place =
+            passed_on(instruction.code, instruction.operands()).filter(|pair| pair.0 == instruction.target());
+        let condition = match instruction.leading[0] {
+            Operand::Last(register) => Operand::Register(register),
+            other => other,
+        };
+        // A condition that is skipped must still say so.
+        let is_condition =
+            program.nodes().get(instruction.details.node).is_some_and(|node| node.op.is_predicate());
+        let unless =
+            in_place.map(|(_, value)| (condition, value)).or(instruction.guard.filter(|_| !is_condition));
+        let following = next.filter(|next| Some(next.unless) == unless).map_or(0, |next| next.count);
+        next = unless.map(|unless| Idle { unless, count: following + 1 });
+        instruction.idle = next;
+    }
+}
+
 /// Fills in `places`, and returns the two lists of instructions and the number of registers.
 pub fn allocate(
     program: &Program,
@@ -111,6 +150,12 @@ pub fn allocate(
         let guard = task.guard.map(|(condition, wanted)| (places[condition], wanted));
         // Results are written to a spare block, so a target may be one of its own operands.
         free.extend(dying.iter().filter(|&&node| node != task.node).map(|&node| places[node].index()));
+        // A select or a check that takes over the register of its usual value need not move it.
+        let usual = passed_on(task.code, &operands);
+        if let Some(at) = usual.and_then(|(register, _)| free.iter().rposition(|&other| other == register)) {
+            let top = free.len() - 1;
+            free.swap(at, top);
+        }
         let target = free.pop().unwrap_or_else(|| {
             count += 1;
             count - 1
@@ -123,12 +168,14 @@ pub fn allocate(
         instructions.push(Instruction {
             code: task.code,
             guard,
+            idle: None,
             target: target as u32,
             count: operands.len() as u32,
             leading: std::array::from_fn(|k| operands.get(k).copied().unwrap_or(Operand::UNUSED)),
             details: Box::new(Details { operands, node: task.node, site }),
         });
     }
-    let body = instructions.split_off(split);
+    let mut body = instructions.split_off(split);
+    mark_idle_runs(program, &mut body);
     (instructions, body, count)
 }
