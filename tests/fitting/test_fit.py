@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
-from support import reference
 
 import pomprs as pp
 from pomprs import dist
+from support import reference
 
 CASES = reference("fitting")["cases"]
 T = np.arange(1.0, 9)

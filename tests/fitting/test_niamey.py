@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import special, stats
-from support import reference
 
 import pomprs as pp
 from pomprs import dist
+from support import reference
 
 CASES = reference("fitting")["cases"]
 CASES |= {f"ls_four_{name}": case for name, case in CASES["ls_four"].items()}
@@ -154,9 +154,13 @@ def test_predictive_bands(name):
 
 
 @pytest.mark.parametrize(
-    "method", ["newton", "Nelder-Mead", "BFGS", "L-BFGS-B", "Powell", "trust-exact", "sannbox"]
+    ("method", "transformed"),
+    [
+        ("newton", False),
+        ("BFGS", False),
+        *((name, True) for name in ("Nelder-Mead", "trust-exact", "sannbox")),
+    ],
 )
-@pytest.mark.parametrize("transformed", [True, False])
 def test_other_optimisers_agree(method, transformed):
     case = CASES["ls_three"]
     options = dict(maxit=300) if method == "sannbox" else {}

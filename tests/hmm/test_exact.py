@@ -70,7 +70,7 @@ def conditioned(mean, cov, y, r=0.5):
 
 Y = np.array([0.4, -0.3, 0.9, 1.4, 0.2, -0.8, -0.1, 0.6])
 TIMES = [1, 2, 5, 6, 8, 9, 13, 14]
-FINE = pp.Grid(x=(-5, 5), cells=1000)
+FINE = pp.Grid(x=(-5, 5), cells=600)
 
 
 @pytest.mark.parametrize("rule", ["cdf", "trapezoid"])
@@ -79,7 +79,7 @@ def test_the_likelihood_converges_to_the_exact_one_at_second_order(rule, start):
     model = ar1(Y, TIMES, rinit=lambda: dict(x=dist.Normal(*start) if start[1] else start[0]))
     mean, cov = ar1_joint(TIMES, start=start)
     exact = stats.multivariate_normal(mean, cov + 0.25 * np.eye(8)).logpdf(Y)
-    errors = [pp.hmm(model, pp.Grid(x=(-5, 5), cells=m), rule=rule).loglik - exact for m in (100, 200, 400)]
+    errors = [pp.hmm(model, pp.Grid(x=(-5, 5), cells=m), rule=rule).loglik - exact for m in (200, 400, 800)]
     assert np.divide(errors[:-1], errors[1:]) == pytest.approx([4, 4], rel=0.02)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 import pytest
-from support import reference
 
 import pomprs as pp
+from support import reference
 
 CASES = reference("fitting")["cases"]
 GRID = pp.Grid(P=(2.1, 8.4), cells=250)

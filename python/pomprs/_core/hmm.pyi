@@ -20,6 +20,7 @@ class GridModel:
         log_weight: float,
         step: _Laws,
         dmeasure: Component,
+        normal: Sequence[Component] | None,
         memory: int,
     ) -> Self: ...
     def filter(self, run: Run) -> tuple[float, _Array, float, dict[str, Any]]: ...

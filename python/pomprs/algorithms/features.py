@@ -119,7 +119,8 @@ def early_growth(
     t, y, points = t[used], y[used], int(used.sum())
     if len(np.unique(t)) < 2:
         raise DataError(
-            f"A growth rate needs cases at two times or more, but {len(np.unique(t))} have any. Use more data."
+            f"A growth rate needs cases at two times or more, but {len(np.unique(t))} have any. Use more "
+            "data."
         )
     if zeros:
         warn(

@@ -100,7 +100,8 @@ class Objective(ABC):
         return self.value_per_loglik(value)
 
     def __call__(self, x: ArrayLike = ()) -> float:
-        return float(self._with_fail_value(self.raw(self._point(x)))[0])
+        value = float(self.raw(self._point(x))[0])
+        return self.fail_value if value == math.inf and self.fail_value is not None else value
 
     def batch(self, points: ArrayLike) -> Array:
         """The objective at each row of a matrix of arguments, evaluated in parallel."""
@@ -142,9 +143,12 @@ class Objective(ABC):
 
     def raw(self, points: Array) -> Array:
         """Like `batch`, but with no checks, and with infinity at failed points whatever `fail_value` is."""
-        sets, values = self.scale.from_est(points), np.full(len(points), np.inf)
-        usable = ~np.isnan(sets[:, self.scale.positions]).any(axis=1)
-        values[usable] = self._isolated(sets[usable])
+        sets = self.scale.from_est(points)
+        if math.isnan(sets.min(initial=0.0)):
+            usable, values = ~np.isnan(sets[:, self.scale.positions]).any(axis=1), np.full(len(sets), np.inf)
+            values[usable] = self._isolated(sets[usable])
+        else:
+            values = self._isolated(sets)
         return np.where(np.isfinite(values), values, np.inf)
 
     def failure(self, params: Array) -> str:

@@ -106,8 +106,8 @@ class SquaresObjective(TrajectoryObjective):
             row, column = bad[0]
             raise DataError(
                 f"transform takes '{engine.obs_names[column]}' = {self._data[row, column]:g}, at "
-                f"{engine.axis.describe(engine.times[row])}, to {self._targets[row, column]}. Use one that suits all "
-                "the data, such as 'sqrt' or 'log1p', or make that value missing."
+                f"{engine.axis.describe(engine.times[row])}, to {self._targets[row, column]}. Use one that "
+                "suits all the data, such as 'sqrt' or 'log1p', or make that value missing."
             )
 
     def _transformed(self, values: Array) -> Array:

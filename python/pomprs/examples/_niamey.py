@@ -7,7 +7,8 @@ import polars as pl
 import pomprs as pp
 from pomprs import datasets, dist
 from pomprs.arguments import checked_options, one_of
-from pomprs.examples._common import Data, Params, as_frame, with_overrides
+from pomprs.examples._common import Data, Params, with_overrides
+from pomprs.model.tables import as_frame
 
 
 def rinit(S_0, I_0):
@@ -80,7 +81,11 @@ def niamey(
     one_of("community", community, ["A", "B", "C"])
     prevalence, incidence, own = ERRORS[one_of("errors", errors, list(ERRORS))]
     one_of("observe", observe, ["prevalence", "incidence"])
-    data = datasets.niamey().filter(pl.col("community") == community) if data is None else as_frame(data)
+    data = (
+        datasets.niamey().filter(pl.col("community") == community)
+        if data is None
+        else as_frame(data, "the data")
+    )
     defaults = dict(b=1e-4, gamma=1.0, S_0=20_000.0, I_0=1.0, **own)
     model = pp.Pomp(
         data,

@@ -7,7 +7,8 @@ import numpy as np
 import pomprs as pp
 from pomprs import datasets, dist
 from pomprs.arguments import checked_options
-from pomprs.examples._common import Data, Params, as_frame, time_span, with_overrides
+from pomprs.examples._common import Data, Params, time_span, with_overrides
+from pomprs.model.tables import as_frame
 
 
 def rinit():
@@ -49,7 +50,7 @@ def theta_logistic(series: int = 1, *, params: Params = None, data: Data = None)
     >>> round(pp.hmm(model, pp.Grid(P=(2.1, 8.4), cells=250)).loglik, 2)
     -1.23
     """
-    data = datasets.theta_logistic(series) if data is None else as_frame(data)
+    data = datasets.theta_logistic(series) if data is None else as_frame(data, "the data")
     model = pp.Pomp(
         data,
         times="time",

@@ -5,7 +5,7 @@ use crate::run::{ModelError, PyRun, to_python};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pomprs_core::error::{Result, allocate};
 use pomprs_core::hmm::{
-    self, Axis, Description, Discretised, Family, Given, Grid, Initial, Layout, Rule, Survey,
+    self, Axis, Description, Discretised, Family, Given, Grid, Initial, Layout, Measurement, Rule, Survey,
 };
 use pomprs_core::model::{Params, Process, Scheme, Worker};
 use pyo3::prelude::*;
@@ -81,6 +81,7 @@ impl PyGridModel {
         log_weight: f64,
         step: Laws,
         dmeasure: &PyComponent,
+        normal: Option<[PyRef<PyComponent>; 2]>,
         memory: usize,
     ) -> PyResult<Self> {
         let split = |(name, state, lower, width, cells, integer)| {
@@ -93,7 +94,8 @@ impl PyGridModel {
         };
         let rule = if trapezoid { Rule::Trapezoid } else { Rule::Cdf };
         let initial = initial.map(description).transpose()?.map_or(Initial::Even(log_weight), Initial::Model);
-        let parts = (initial, description(step)?, dmeasure.0.clone());
+        let normal = normal.map(|parts| parts.map(|part| part.0.clone()));
+        let parts = (initial, description(step)?, Measurement { log_density: dmeasure.0.clone(), normal });
         Ok(Self {
             layout: Layout::new(Grid { axes, names }, states, rule, scheme, parts).map_err(to_python)?,
             memory,

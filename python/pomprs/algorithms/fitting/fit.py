@@ -176,8 +176,9 @@ def _starting_points(plan: _Plan, starts: Starts, seed: int) -> tuple[Array, boo
         differing = [objective.model.param_names[i] for i in fixed if not same[:, i].all()]
         if differing or table.height == 0:
             raise ModelError(
-                f"starts needs at least one row, and may vary only what is estimated, but it has {table.height} "
-                f"and varies {quoted(differing)}. Set fixed parameters with params=, or add them to est."
+                "starts needs at least one row, and may vary only what is estimated, but it has "
+                f"{table.height} and varies {quoted(differing)}. Set fixed parameters with params=, or add "
+                "them to est."
             )
         scale.check(sets)
         return surface.clip(scale.to_est(sets)), False
@@ -259,17 +260,18 @@ def _faults(objective: Objective, surface: Surface, stop: Stop, found: Diagnosis
     faults, x = [], stop.x
     if found.blocked:
         faults.append(
-            f"The fit is at a boundary, with {_shown(objective, x, found.blocked)}: the way downhill crosses a "
-            "bound, or leads to values at which the model fails. Widen the bounds, declare the range in "
-            "partrans, or fix the value and leave it out of est."
+            f"The fit is at a boundary, with {_shown(objective, x, found.blocked)}: the way downhill "
+            "crosses a bound, or leads to values at which the model fails. Widen the bounds, declare the "
+            "range in partrans, or fix the value and leave it out of est."
         )
     for index, sign in found.escaping.items():
         row = objective.scale.names.index(objective.scale.coordinates[index])
         limit = natural(objective, x[None] + 1e4 * sign * np.diag(surface.reach(x))[index])[0, row]
         if surface.transformed[index] and np.isfinite(limit):
             faults.append(
-                f"The fit is at a boundary: {_shown(objective, x, [index])} is on its way to {limit:.6g}, the "
-                "end of its range. Fix it there and leave it out of est, or widen its range in partrans."
+                f"The fit is at a boundary: {_shown(objective, x, [index])} is on its way to {limit:.6g}, "
+                "the end of its range. Fix it there and leave it out of est, or widen its range in "
+                "partrans."
             )
         else:
             faults.append(
@@ -278,14 +280,14 @@ def _faults(objective: Objective, surface: Surface, stop: Stop, found: Diagnosis
             )
     if found.idle:
         faults.append(
-            f"The objective is flat in {_shown(objective, x, found.idle)}: the data say nothing about it here. "
-            "Leave it out of est, or start elsewhere."
+            f"The objective is flat in {_shown(objective, x, found.idle)}: the data say nothing about it "
+            "here. Leave it out of est, or start elsewhere."
         )
     if found.ridge:
         faults.append(
-            f"The fit is on a flat ridge: {_shown(objective, x, found.ridge)} can move together with no rise in "
-            "the objective, so either the data cannot tell them apart or there is no minimum. The Hessian is "
-            "not positive definite. Fix one of them, and leave it out of est."
+            f"The fit is on a flat ridge: {_shown(objective, x, found.ridge)} can move together with no "
+            "rise in the objective, so either the data cannot tell them apart or there is no minimum. The "
+            "Hessian is not positive definite. Fix one of them, and leave it out of est."
         )
     if found.falling:
         faults.append(

@@ -189,8 +189,8 @@ def profile_of(fit: FitResult, name: str, values: Array | None, level: float) ->
     doubtful = sorted(value for value in profiler.unfinished if profiler.loglik(value) < cutoff + 0.01)
     if doubtful:
         messages.append(
-            f"At '{name}' = {doubtful[0]:.6g} the other parameters were still moving when their search ended, "
-            "so the interval may be too narrow. Fix one of them, or give the fit bounds."
+            f"At '{name}' = {doubtful[0]:.6g} the other parameters were still moving when their search "
+            "ended, so the interval may be too narrow. Fix one of them, or give the fit bounds."
         )
     warn(*messages)
     return FitProfile(

@@ -98,12 +98,13 @@ class FitResult(Result):
         return -2 * self.loglik + math.log(self.objective.observations) * self.objective.free_parameters
 
     def _curvature(self) -> tuple[Array, Array, Array]:
-        """The Jacobian, `x_cov` with held coordinates at 0, and NaN for each parameter that they leave open."""
+        """The Jacobian, `x_cov` with held coordinates at 0, and 1 or NaN for each parameter's trust."""
         _ = self.loglik
         if self.x_cov is None:
             raise ModelError(
                 "This objective is built from simulations, so its curvature gives no standard errors or "
-                "intervals that can be trusted. Fit it again to simulated data, and use the spread of those fits."
+                "intervals that can be trusted. Fit it again to simulated data, and use the spread of "
+                "those fits."
             )
         slopes, known = jacobian(self.objective, self.x), ~np.isnan(np.diag(self.x_cov))
         own = dict(zip(self.objective.scale.coordinates, known, strict=True))
@@ -214,8 +215,8 @@ class FitResult(Result):
     ) -> pl.DataFrame:
         """Predictive bands: `y_mean`, `y_sd`, `y_q0.025`, ... for each observable and state, by time.
 
-        They come from simulations that start at `t0` and ignore the data. The trajectory is the process if the
-        model has no other. A least-squares fit has Gaussian errors about the trajectory, on its own scale.
+        They come from simulations that start at `t0` and ignore the data. The trajectory is the process if
+        the model has no other. A least-squares fit has Gaussian errors about it, on its own scale.
 
         Parameters
         ----------

@@ -28,8 +28,9 @@ def grid_warnings(engine: Engine, grid: Grid, rule: str, survey: Mapping[str, An
         for side, end, (mass, n) in zip(("lower", "upper"), (axis.lower, axis.upper), edges, strict=True):
             if mass > _EDGE and leaks:
                 narrow.append(
-                    f"The grid is too narrow: '{axis.name}' has probability {mass:.3g} of lying at its {side} edge, "
-                    f"{end:g}, at {engine.axis.describe(engine.times[n])}. Move that edge outwards."
+                    f"The grid is too narrow: '{axis.name}' has probability {mass:.3g} of lying at its "
+                    f"{side} edge, {end:g}, at {engine.axis.describe(engine.times[n])}. Move that edge "
+                    "outwards."
                 )
         sd, peak = axis.width * spreads / intervals if intervals else axis.width, peaks / len(engine.times)
         lead = f"The grid is too coarse: the cells of '{axis.name}' are {axis.width:.3g} wide"
@@ -44,20 +45,21 @@ def grid_warnings(engine: Engine, grid: Grid, rule: str, survey: Mapping[str, An
             )
         elif peak > _PEAK:
             coarse.append(
-                f"{lead}, and on average one cell holds {peak:.0%} of its probability, so the measurement is sharper "
-                f"than the cells. Use {3 * axis.cells:,} cells or more."
+                f"{lead}, and on average one cell holds {peak:.0%} of its probability, so the measurement "
+                f"is sharper than the cells. Use {3 * axis.cells:,} cells or more."
             )
     if not narrow and lost > (_LOST_FROM_COUNTS if all(axis.integer for axis in grid.axes) else _LOST):
         cell, total = survey["leakiest"]
         state = ", ".join(f"{name} = {value:g}" for name, value in grid.values(cell).items())
         narrow.append(
-            f"The grid is too narrow: {lost:.3g} steps are expected to leave it, and their probability is shared out "
-            f"over the cells. Row {cell} of the transition matrix, from {state}, sums to {total:.6g} before that. Widen "
-            "the grid (with range() for counts and regimes), or check that the transition probabilities sum to 1."
+            f"The grid is too narrow: {lost:.3g} steps are expected to leave it, and their probability is "
+            f"shared out over the cells. Row {cell} of the transition matrix, from {state}, sums to "
+            f"{total:.6g} before that. Widen the grid (with range() for counts and regimes), or check that "
+            "the transition probabilities sum to 1."
         )
     if survey["start"] < 1 - _LOST_AT_START:
         narrow.append(
-            f"The grid is too narrow: it holds only {survey['start']:.1%} of the initial distribution, which is scaled "
-            "up to make 1. Widen it, or use initial='uniform'."
+            f"The grid is too narrow: it holds only {survey['start']:.1%} of the initial distribution, "
+            "which is scaled up to make 1. Widen it, or use initial='uniform'."
         )
     return narrow + coarse

@@ -57,8 +57,8 @@ def _whole_numbers(name: str, span: Any) -> range | None:
         span = whole if values == list(whole) else range(0)
     if span.step != 1 or span.stop <= span.start or max(-span.start, span.stop) > 2**52:
         raise ModelError(
-            f"The grid of '{name}' must be consecutive whole numbers, such as range(101), or the two ends of an "
-            "interval, with cells= to divide it."
+            f"The grid of '{name}' must be consecutive whole numbers, such as range(101), or the two ends "
+            "of an interval, with cells= to divide it."
         )
     return span
 
@@ -123,8 +123,8 @@ class Grid:
             count = counts.get(name, 250 if len(intervals) == 1 else 60)
             if not 1e-13 * max(abs(lower), abs(upper)) < (upper - lower) / count < math.inf:
                 raise ModelError(
-                    f"The grid of '{name}' runs from {lower} to {upper}, which cannot be cut into {count} cells. "
-                    "Give the lower end first, and few enough cells that their edges differ."
+                    f"The grid of '{name}' runs from {lower} to {upper}, which cannot be cut into {count} "
+                    "cells. Give the lower end first, and few enough cells that their edges differ."
                 )
             axes.append(Axis(name, lower, upper, count))
         object.__setattr__(self, "axes", tuple(axes))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import weakref
 from dataclasses import dataclass
 
 from pomprs import _core
@@ -22,18 +23,21 @@ _PARTS = ("mean", "var", "density", "cdf", "sf")
 
 @dataclass(frozen=True)
 class Layout:
-    """A model's engine on a grid."""
+    """A model's components on a grid."""
 
-    engine: Engine
     native: _core.GridModel
     dynamics: _core.Model
     changes_with_time: bool
 
     def run(self, call: Call, values: Array, timeline: _core.Timeline | None = None) -> _core.Run:
-        self.engine.check_values(values)
+        call.engine.check_values(values)
         return _core.Run(
-            self.dynamics, timeline or self.engine.own_times.native, values, [], False, call.control
+            self.dynamics, timeline or call.engine.own_times.native, values, [], False, call.control
         )
+
+
+# A loop over parameter values lays its model out once.
+_latest: weakref.WeakKeyDictionary[Engine, tuple[object, Layout]] = weakref.WeakKeyDictionary()
 
 
 def _by_element(component: Compiled | None) -> tuple[dict[str, str], set[str]]:
@@ -46,7 +50,7 @@ def _by_element(component: Compiled | None) -> tuple[dict[str, str], set[str]]:
 
 
 def _as_counts(axis: Axis) -> Axis:
-    """The integer axis that an interval plainly stands for, if its cells or its ends are the whole numbers."""
+    """The integer axis that an interval plainly stands for, by its midpoints or by its ends."""
     if axis.width == 1 and (axis.lower + 0.5).is_integer():
         return dataclasses.replace(axis, integer=True)
     if axis.lower.is_integer() and axis.upper == axis.lower + axis.cells - 1:
@@ -68,12 +72,12 @@ def fitted_grid(engine: Engine, grid: Grid) -> Grid:
         if axis.name not in states and axis.name not in engine.state_names:
             raise unknown_name("a state", axis.name, engine.state_names, "The grid")
         elements = states[axis.name].elements if axis.name in states else (axis.name,)
-        axes += [dataclasses.replace(axis, name=element) for element in elements]
+        axes += [Axis(element, axis.lower, axis.upper, axis.cells, axis.integer) for element in elements]
     names = [axis.name for axis in axes]
     if wrong := [name for name in engine.state_names if names.count(name) != 1]:
         raise ModelError(
-            f"The grid needs one axis for each state, but has {names.count(wrong[0])} for '{wrong[0]}'. The states "
-            f"are {quoted(engine.state_names)}. With more than two, use pfilter instead."
+            f"The grid needs one axis for each state, but has {names.count(wrong[0])} for '{wrong[0]}'. The "
+            f"states are {quoted(engine.state_names)}. With more than two, use pfilter instead."
         )
     families, counts = _by_element(engine.blueprint.components.get("rprocess"))
     for index, axis in enumerate(axes):
@@ -95,8 +99,9 @@ def _laws(engine: Engine, grid: Grid, where: str, density: str) -> Laws | None:
         for axis in grid.axes:
             if families[axis.name] != "Point" and axis.integer != (axis.name in counts):
                 raise ModelError(
-                    f"{where} gives '{axis.name}' a {families[axis.name]} distribution, which does not suit its grid "
-                    f"of {'whole numbers' if axis.integer else 'intervals'}. Change one, or give initial='uniform'."
+                    f"{where} gives '{axis.name}' a {families[axis.name]} distribution, which does not suit "
+                    f"its grid of {'whole numbers' if axis.integer else 'intervals'}. Change one, or give "
+                    "initial='uniform'."
                 )
         return [families[name] for name in engine.state_names], [
             engine.part(where, part).native for part in _PARTS
@@ -109,31 +114,53 @@ def _laws(engine: Engine, grid: Grid, where: str, density: str) -> Laws | None:
     certain = [axis.name for axis in grid.axes if families.get(axis.name) == "Point" and not axis.integer]
     if certain and density not in engine.blueprint.components:
         raise ModelError(
-            f"{where} gives {quoted(certain)} a plain value beside a multivariate distribution, so the states "
-            "have no joint density. Give each a distribution."
+            f"{where} gives {quoted(certain)} a plain value beside a multivariate distribution, so the "
+            "states have no joint density. Give each a distribution."
         )
     return [], [engine.need(density, "hmm").native]
 
 
+def _normal_moments(engine: Engine) -> list[_core.Component] | None:
+    """The means and variances of a normal measurement that is the same at every time."""
+    if engine.source_of("dmeasure") != ("measure", "density"):
+        return None
+    if set(engine.blueprint.components["measure"].families.values()) != {"Normal"}:
+        return None
+    parts = [engine.part("measure", name) for name in ("mean", "var")]
+    kinds = {engine.slots[name][0] for part in parts for name in part.inputs}
+    return [part.native for part in parts] if kinds <= {"state", "parameter"} else None
+
+
 def lay_out(engine: Engine, grid: Grid, rule: str, initial: str, caller: str) -> Layout:
     """`grid` comes from `fitted_grid`."""
-    one_of("rule", rule, ["cdf", "trapezoid"])
-    one_of("initial", initial, ["model", "uniform", "flat"])
+    options = (
+        grid,
+        one_of("rule", rule, ["cdf", "trapezoid"]),
+        one_of("initial", initial, ["model", "uniform", "flat"]),
+    )
+    latest = _latest.get(engine)
+    if latest is None or latest[0] != options:
+        latest = _latest[engine] = options, _new_layout(engine, *options, caller)
+    return latest[1]
+
+
+def _new_layout(engine: Engine, grid: Grid, rule: str, initial: str, caller: str) -> Layout:
     blueprint = engine.blueprint
     engine.need_data(caller)
     if blueprint.accumvars or blueprint.pulses:
         what = f"the accumulator {quoted(blueprint.accumvars)}" if blueprint.accumvars else "pulses"
         raise ModelError(
-            f"A model with {what} cannot go on a grid. Let the step itself make the change, as it can from t, "
-            "or use pfilter."
+            f"A model with {what} cannot go on a grid. Let the step itself make the change, as it can from "
+            "t, or use pfilter."
         )
     dmeasure = engine.need("dmeasure", caller)
     step = _laws(engine, grid, "rprocess", "dprocess") or ([], [engine.need("dprocess", caller).native])
     start = _laws(engine, grid, "rinit", "dinit") if initial == "model" else None
     if initial == "model" and start is None:
         raise ModelError(
-            f"{caller} needs the distribution of the initial state: an rinit that returns numbers or distributions "
-            "and draws nothing from rng, or dinit=. Give the model one, or use initial='uniform'."
+            f"{caller} needs the distribution of the initial state: an rinit that returns numbers or "
+            "distributions and draws nothing from rng, or dinit=. Give the model one, or use "
+            "initial='uniform'."
         )
     require_memory(
         grid.size * 100.0 * (2 + len(grid.axes)),
@@ -148,9 +175,15 @@ def lay_out(engine: Engine, grid: Grid, rule: str, initial: str, caller: str) ->
     weight = -math.log(grid.size) if initial == "uniform" else 0.0
     memory = int(min(_machine_memory() / 3, 2.0**62))
     native = _core.GridModel(
-        dynamics, axes, rule == "trapezoid", start, weight, step, dmeasure.native, memory
+        dynamics,
+        axes,
+        rule == "trapezoid",
+        start,
+        weight,
+        step,
+        dmeasure.native,
+        _normal_moments(engine),
+        memory,
     )
     reads = blueprint.components["rprocess"].inputs if step[0] else engine.need("dprocess", caller).inputs
-    return Layout(
-        engine, native, dynamics, any(engine.slots[name][0] in ("time", "covariate") for name in reads)
-    )
+    return Layout(native, dynamics, any(engine.slots[name][0] in ("time", "covariate") for name in reads))

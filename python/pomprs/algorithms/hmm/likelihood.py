@@ -24,14 +24,15 @@ _MOST_SMOOTHED = 2_000_000
 
 def _filter(call: Call, layout: Layout, grid: Grid, rule: str, values: Array) -> tuple[float, Array, float]:
     """The log likelihood, its terms and the depth of the band. Adds any warnings to the call's."""
-    engine, run = layout.engine, layout.run(call, values)
+    engine, run = call.engine, layout.run(call, values)
     loglik, terms, depth, survey = layout.native.filter(run)
     doubts = grid_warnings(engine, grid, rule, survey)
     if loglik == -np.inf:
         impossible = np.flatnonzero(terms == -np.inf)
         call.warnings.append(
-            f"The likelihood is 0: no cell that the states can reach could give the data at {len(impossible)} of the "
-            f"times, first at {engine.axis.describe(engine.times[impossible[0]])}. Widen the grid, or allow more noise."
+            "The likelihood is 0: no cell that the states can reach could give the data at "
+            f"{len(impossible)} of the times, first at {engine.axis.describe(engine.times[impossible[0]])}. "
+            "Widen the grid, or allow more noise."
         )
     elif any("narrow" in doubt for doubt in doubts) and grid.size * len(terms) <= _MOST_SMOOTHED:
         # Before the first datum, a flat start reaches the edges whatever the data say.
@@ -65,8 +66,8 @@ def hmm(
         It needs a step that returns distributions, or a `dprocess`.
     grid : Grid
     rule : {"cdf", "trapezoid"}
-        The probability of moving to a cell: the integral of the density over it, or the mean of the density at
-        its edges. Each row is then scaled to sum to 1.
+        The probability of moving to a cell: the integral of the density over it, or the mean of the density
+        at its edges. Each row is then scaled to sum to 1.
     initial : {"model", "uniform", "flat"}
         What rinit or dinit gives at `t0`; or, at the first observation, equal probabilities or a weight of 1
         in every cell.

@@ -103,8 +103,8 @@ class HmmResult(Result):
     def _need_possible(self) -> None:
         if self.loglik == -np.inf:
             raise NumericalError(
-                "The likelihood is 0, so the states have no distribution given all the data. See cond_loglik for the "
-                "times at fault, and filtered for where the states were by then."
+                "The likelihood is 0, so the states have no distribution given all the data. See "
+                "cond_loglik for the times at fault, and filtered for where the states were by then."
             )
 
     def _distributions(self, given: str, times: Times | None = None) -> Array:
@@ -161,8 +161,8 @@ class HmmResult(Result):
             or np.ptp(gaps) > 1e-9 * gaps.max()
         ):
             raise ModelError(
-                "No one matrix holds between all observations, since they are uneven, too few, or the step reads t or "
-                "a covariate. Use transition_at(time)."
+                "No one matrix holds between all observations, since they are uneven, too few, or the step "
+                "reads t or a covariate. Use transition_at(time)."
             )
         return self._transition(1)
 
@@ -187,7 +187,8 @@ class HmmResult(Result):
         """The states given all the data, with a row for each time.
 
         For a state `x`, `x_local` is its value in the likeliest cell at that time, `x_viterbi` that on the
-        likeliest path, and `x_mean`, `x_sd`, `x_q0.025`, ... describe its distribution. Ties go to the lowest cell.
+        likeliest path, and `x_mean`, `x_sd`, `x_q0.025`, ... describe its distribution.
+        Ties go to the lowest cell.
         """
         summaries = _summaries(self.grid, self.smoothed, read_quantiles(quantiles))
         local = self.grid.values(self.smoothed.reshape(-1, self.grid.size).argmax(axis=1))
@@ -210,15 +211,16 @@ class HmmResult(Result):
         column, values = engine.read_times(times)
         if values[0] <= engine.times[-1]:
             raise ModelError(
-                f"times must come after the last observation ({engine.axis.describe(engine.times[-1])}), but begin at "
-                f"{engine.axis.describe(values[0])}. To decode a time among the data, give it a row of nulls."
+                f"times must come after the last observation ({engine.axis.describe(engine.times[-1])}), "
+                f"but begin at {engine.axis.describe(values[0])}. To decode a time among the data, give it "
+                "a row of nulls."
             )
         frames = [engine.own_times.column.to_frame(), column.to_frame()]
         return engine.other_times(pl.concat(frames, how="vertical_relaxed").to_series())
 
     @checked_options
     def forecast(self, times: Any, quantiles: ArrayLike = QUANTILES) -> pl.DataFrame:
-        """The states at later times, as in `summary`, and the observables' means and sds where the model has them."""
+        """The states at later times, as in `summary`, with any means and sds of the observables."""
         engine, extended, known = self.model._engine, self._extended(times), len(self.model.times)
         self._need_possible()
         probabilities = self._distributions("earlier", extended)[known:]
@@ -243,8 +245,8 @@ class HmmResult(Result):
         )
         if lost - so_far > 1e-3:
             warn(
-                f"The grid is too narrow for this forecast: {lost - so_far:.3g} of its steps are expected to leave it, and "
-                "are held back instead. Widen the grid, or forecast less far."
+                f"The grid is too narrow for this forecast: {lost - so_far:.3g} of its steps are expected "
+                "to leave it, and are held back instead. Widen the grid, or forecast less far."
             )
 
     @checked_options
@@ -274,14 +276,15 @@ class HmmResult(Result):
 
     @checked_options
     def pseudo_residuals(self, kind: str = "ordinary") -> pl.DataFrame:
-        """Each datum's normal score in its distribution given the others. Under the model it is standard normal.
+        """Each datum's normal score in its distribution given the others: ideally, standard normal.
 
-        A count has an interval of scores, from `y_lower` to `y_upper`, and `y` is that of its middle probability.
+        A count has an interval of scores, from `y_lower` to `y_upper`, and `y` is that of its middle.
 
         Parameters
         ----------
         kind : {"ordinary", "forecast"}
-            Whether to condition on the data at all other times, or at earlier ones. The latter are independent.
+            Whether to condition on the data at all other times, or at earlier ones, which makes the scores
+            independent.
         """
         from scipy.special import ndtri
 
@@ -291,7 +294,8 @@ class HmmResult(Result):
             measure and measure.parts["cdf"].outputs
         ):
             raise ModelError(
-                "Pseudo-residuals need a cdf. Give the model a measure= that returns univariate distributions."
+                "Pseudo-residuals need a cdf. Give the model a measure= that returns univariate "
+                "distributions."
             )
         weights = self.predicted if forecast else self._distributions("others")
         parts, data, own = (
@@ -319,7 +323,7 @@ class HmmResult(Result):
         return self.decode().with_columns(cond_loglik=self.cond_loglik)
 
     def plot(self, *, ax: Axes | None = None) -> Figure:
-        """Draw each state's smoothed distribution and likeliest path, with any data that measure it directly."""
+        """Draw each state's smoothed distribution and likeliest path, and any data that measure it."""
         from pomprs.plots.hmm import plot_decoding
 
         return plot_decoding(self, ax)

@@ -1,6 +1,7 @@
 //! Transition matrices, kept as the 8 by 8 tiles that hold their band, and built only where they are visited.
 
 use super::Chain;
+use super::survey::AMPLE;
 use crate::error::{Error, Result, allocate};
 use crate::vectorized;
 
@@ -129,11 +130,14 @@ pub struct Group {
     /// For each row, the probability of leaving the grid.
     pub lost: Eight,
     pub spreads: Vec<Eight>,
+    /// Whether every row is wide, and loses next to nothing.
+    pub is_plain: bool,
     /// Rows that the model could not give. They are blank, and an error only if the chain gets there.
     faults: Vec<(usize, Error)>,
 }
 
 impl Group {
+    #[inline]
     pub fn raise_if_reached(&mut self, weights: &Eight, blank: f64) -> Result<()> {
         match self.faults.iter().position(|&(row, _)| weights[row] > blank) {
             Some(index) => Err(self.faults.swap_remove(index).1),
@@ -180,6 +184,8 @@ impl Builder {
                 .zip(&self.row.spreads)
                 .for_each(|(spreads, &spread)| spreads[r] = spread);
         }
+        group.is_plain =
+            total(&group.lost) < 1e-13 && group.spreads.as_flattened().iter().all(|&spread| spread >= AMPLE);
         self.chunks.sort_unstable();
         group.tiles.reserve_exact(self.chunks.len());
         group.heads.reserve_exact(self.chunks.len());
@@ -228,6 +234,11 @@ impl Builder {
     }
 }
 
+/// Unlike `==`, it makes no call to the C library, which is slow for the usual key: an empty one.
+pub fn same_key(a: &[u64], b: &[u64]) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a == b)
+}
+
 struct Matrix {
     key: Vec<u64>,
     groups: Vec<Option<Box<Group>>>,
@@ -256,7 +267,7 @@ impl Transitions {
     pub fn select(&mut self, chain: &mut dyn Chain, n: usize, step: usize) -> Result<()> {
         self.key.clear();
         chain.select(n, step, &mut self.key)?;
-        if let Some(index) = self.matrices.iter().position(|matrix| matrix.key == self.key) {
+        if let Some(index) = self.matrices.iter().position(|matrix| same_key(&matrix.key, &self.key)) {
             self.current = index;
             return Ok(());
         }

@@ -1,9 +1,9 @@
 //! A model, at one set of parameters, as a chain on a grid.
 
-use super::band::{Band, Row};
+use super::band::{Band, Row, same_key};
 use super::probe::{Conditional, Origin, Probe};
 use super::rows::Marginal;
-use super::{Chain, Description, Family, Grid, Initial, Layout, Rule, likelihood};
+use super::{Chain, Description, Family, Grid, Initial, Layout, Rule, likelihood, normal};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::model::{Component, Moment, Params, Run, Steps, Worker};
@@ -23,14 +23,24 @@ pub struct Discretised<'a> {
     /// For every cell, in the steps that have `key`; None until they are wanted.
     marginals: Option<Vec<Marginal>>,
     key: Vec<u64>,
+    /// One for each observable, or none if the general density must be used. None until first wanted.
+    normals: Option<Vec<normal::Measurement>>,
 }
 
 impl<'a> Discretised<'a> {
     pub fn new(layout: &'a Layout, run: Run<'a>, worker: &'a mut Worker, memory: usize) -> Self {
         let moment = run.moment(run.timeline.t0, f64::NAN);
         let probe = Probe { run: Run { lenient: true, ..run }, worker, moment };
-        let mut chain =
-            Self { layout, probe, memory, head_start: false, step: moment, marginals: None, key: Vec::new() };
+        let mut chain = Self {
+            layout,
+            probe,
+            memory,
+            head_start: false,
+            step: moment,
+            marginals: None,
+            key: Vec::new(),
+            normals: None,
+        };
         if let Initial::Model(Description::Independent { families, .. }) = &layout.initial {
             chain.head_start =
                 families.iter().all(|&family| family == Family::Point) && chain.schedule(0).count > 0;
@@ -42,6 +52,27 @@ impl<'a> Discretised<'a> {
         let timeline = self.probe.run.timeline;
         let (start, end) = timeline.interval(n);
         self.layout.scheme.steps(timeline.origin, start, end)
+    }
+
+    fn normal_measurements(&mut self) -> Result<Option<Vec<normal::Measurement>>> {
+        let (layout, probe) = (self.layout, &mut self.probe);
+        let Some([mean, variance]) = &layout.measurement.normal else { return Ok(None) };
+        // Moments are not checked, but a density is: it shows a negative sd.
+        const DATA: [f64; 64] = [0.0; 64];
+        probe.moment = probe.run.observation(0);
+        probe.moment.data = &DATA;
+        let mut columns = |component| probe.columns(component, None, &layout.cells);
+        if mean.outputs > DATA.len()
+            || columns(&layout.measurement.log_density)?.iter().flatten().any(|x| x.is_nan())
+        {
+            return Ok(None);
+        }
+        let (means, variances) = (columns(mean)?, columns(variance)?);
+        Ok(means
+            .into_iter()
+            .zip(variances)
+            .map(|(means, variances)| normal::Measurement::new(means, &variances))
+            .collect())
     }
 
     /// The mean and variance of each output of a measurement's component, at each time in turn, when the
@@ -133,7 +164,7 @@ impl Chain for Discretised<'_> {
         key.extend(
             self.layout.changing.iter().map(|&variable| run.read(&[], &self.step, variable).at(0).to_bits()),
         );
-        if self.key != key[known..] {
+        if !same_key(&self.key, &key[known..]) {
             (self.key, self.marginals) = (key[known..].to_vec(), None);
         }
         Ok(())
@@ -156,20 +187,37 @@ impl Chain for Discretised<'_> {
     }
 
     fn emission(&mut self, n: usize, densities: &mut [f64]) -> Result<bool> {
-        self.control().check()?;
         if !self.probe.run.timeline.is_observed(n) {
             densities.fill(0.0);
             return Ok(false);
         }
-        self.probe.moment = self.probe.run.observation(n);
-        self.probe.evaluate(&self.layout.dmeasure, None, &self.layout.cells, |output, first, values| {
-            let totals = &mut densities[first..first + values.len()];
-            if output == 0 {
-                totals.copy_from_slice(values);
-            } else {
-                totals.iter_mut().zip(values).for_each(|(total, term)| *total += term);
+        if let Some(normals) = self.normals.as_ref().filter(|normals| !normals.is_empty()) {
+            densities.fill(0.0);
+            for (normal, &datum) in normals.iter().zip(self.probe.run.timeline.observations(n)) {
+                if !datum.is_nan() {
+                    normal.add_log_densities(datum, densities);
+                }
             }
-        })?;
+            return Ok(true);
+        }
+        if self.normals.is_none() {
+            self.normals = Some(self.normal_measurements()?.unwrap_or_default());
+            return self.emission(n, densities);
+        }
+        self.probe.moment = self.probe.run.observation(n);
+        self.probe.evaluate(
+            &self.layout.measurement.log_density,
+            None,
+            &self.layout.cells,
+            |output, first, values| {
+                let totals = &mut densities[first..first + values.len()];
+                if output == 0 {
+                    totals.copy_from_slice(values);
+                } else {
+                    totals.iter_mut().zip(values).for_each(|(total, term)| *total += term);
+                }
+            },
+        )?;
         Ok(true)
     }
 
@@ -177,7 +225,9 @@ impl Chain for Discretised<'_> {
         let run = Run { lenient: false, ..self.probe.run };
         let mut strict = Probe { run, worker: self.probe.worker, moment: run.observation(n) };
         let lane = Swarm::new(1, self.layout.states.len())?;
-        strict.columns(&self.layout.dmeasure, Some(&self.layout.states_in(cell)), &lane).map(drop)
+        strict
+            .columns(&self.layout.measurement.log_density, Some(&self.layout.states_in(cell)), &lane)
+            .map(drop)
     }
 }
 

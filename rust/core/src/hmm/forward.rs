@@ -5,18 +5,18 @@
 //! ever matters, as it does at an outlier, the pass starts again with a deeper band, and at last with the
 //! whole matrix on the log scale. So the answer never depends on the band.
 
-use super::band::{Band, Eight, Group, SIDE, Transitions, per_cell, total};
+use super::band::{Band, Eight, Group, SIDE, Transitions, per_cell};
 use super::logarithmic::Stepper;
 use super::{Chain, Survey, screen};
-use crate::error::Result;
+use crate::error::{Result, allocate};
 use crate::{block, math, vectorized};
 
 /// The greatest error allowed in the log likelihood of one observation, and the more for each further one.
-const TOLERANCE: (f64, f64) = (1e-11, 1e-14);
+const TOLERANCE: (f64, f64) = (1e-9, 1e-13);
 
 /// The bands to try. The square of the least entry of the last but one is still a normal number.
 pub(super) fn depths(cells: usize) -> [f64; 4] {
-    [36.0 + 2.0 * (cells.div_ceil(SIDE) as f64).ln(), 120.0, 340.0, f64::INFINITY]
+    [(31.0 + 2.0 * (cells.div_ceil(SIDE) as f64).ln()).max(37.0), 120.0, 340.0, f64::INFINITY]
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -93,87 +93,156 @@ pub(super) fn settled(term: f64, observed: bool) -> f64 {
 }
 
 struct Weights {
-    /// The lower bound, scaled to sum to 1.
+    /// The lower bound.
     mass: Vec<Eight>,
-    /// The gap to the upper bound, on the same scale.
+    /// The gap to the upper bound.
     doubt: Vec<Eight>,
 }
 
-struct Bounded {
+pub(super) struct Bounded {
     transitions: Transitions,
     least: f64,
     now: Weights,
     next: Weights,
+    /// The sum of the masses after the last observation. They are divided by it only at the next.
+    scale: f64,
+    /// Doubt that has yet to be added to every cell.
+    owed: f64,
+    by_group: Vec<f64>,
     densities: Vec<Eight>,
     /// The log of the initial weights' sum, which the first observation's term takes.
     offset: f64,
+    /// Cells moved since the last check for an interruption.
+    work: usize,
 }
 
 impl Bounded {
-    fn new(chain: &dyn Chain, depth: f64, must_fit: bool) -> Result<Self> {
+    pub fn new(chain: &dyn Chain, depth: f64, must_fit: bool) -> Result<Self> {
         let cells = chain.grid().cells();
         let weights = || Result::Ok(Weights { mass: per_cell(cells, 0.0)?, doubt: per_cell(cells, 0.0)? });
         let mut transitions = Transitions::new(Band { depth, log: false });
         transitions.must_fit = must_fit;
-        let densities = per_cell(cells, f64::NEG_INFINITY)?;
         Ok(Self {
             transitions,
             least: (-depth).exp(),
             now: weights()?,
             next: weights()?,
-            densities,
+            scale: 1.0,
+            owed: 0.0,
+            by_group: allocate(cells.div_ceil(SIDE), 0.0)?,
+            densities: per_cell(cells, f64::NEG_INFINITY)?,
             offset: 0.0,
+            work: 0,
         })
     }
 
     fn step(&mut self, chain: &mut dyn Chain) -> Result<()> {
-        let Self { transitions, least, now, next, .. } = self;
-        next.mass.fill([0.0; SIDE]);
-        next.doubt.fill([0.0; SIDE]);
+        let (least, owed) = (self.least * self.scale, std::mem::take(&mut self.owed));
+        let Self { transitions, now, next, by_group, .. } = self;
+        if owed > 0.0 {
+            vectorized!(now.doubt.as_flattened_mut().iter_mut().for_each(move |doubt| *doubt += owed));
+        }
+        let (halves, quarters) = (next.mass.as_flattened_mut(), next.doubt.as_flattened_mut());
+        let quarters = &mut quarters[..2 * by_group.len()];
+        vectorized!(total_groups(
+            now.mass.as_flattened(),
+            now.doubt.as_flattened(),
+            halves,
+            quarters,
+            by_group
+        ));
+        next.mass.as_flattened_mut().fill(0.0);
+        next.doubt.as_flattened_mut().fill(0.0);
         // No cell is owed more than this by all the moves that are left out.
         let mut owed = 0.0;
-        for (index, (mass, doubt)) in now.mass.iter().zip(&now.doubt).enumerate() {
-            let weight = total(mass) + total(doubt);
-            if weight < *least {
+        for (index, &weight) in by_group.iter().enumerate() {
+            if weight < least {
                 owed += weight;
                 continue;
             }
-            owed += *least;
-            let group = transitions.group(chain, index)?;
+            owed += least;
+            let (group, mass) = (transitions.group(chain, index)?, &now.mass[index]);
             group.raise_if_reached(mass, 0.0)?;
-            spread(group, *mass, *doubt, *least / weight, &mut next.mass, &mut next.doubt);
+            vectorized!(spread(
+                group,
+                mass,
+                &now.doubt[index],
+                least / weight,
+                &mut next.mass,
+                &mut next.doubt
+            ));
         }
-        vectorized!(next.doubt.as_flattened_mut().iter_mut().for_each(|doubt| *doubt += owed));
         std::mem::swap(now, next);
+        self.owed = owed;
+        Ok(())
+    }
+
+    /// Writes the log probability of going from `cell` to each cell, over the steps up to observation `n`.
+    pub fn cross(&mut self, chain: &mut dyn Chain, n: usize, cell: usize, out: &mut [f64]) -> Result<()> {
+        self.now.mass.fill([0.0; SIDE]);
+        self.now.mass.as_flattened_mut()[cell] = 1.0;
+        for step in 0..chain.steps(n)? {
+            chain.control().check()?;
+            self.transitions.select(chain, n, step)?;
+            self.step(chain)?;
+            self.owed = 0.0;
+        }
+        out.iter_mut().zip(self.now.mass.as_flattened()).for_each(|(out, mass)| *out = mass.ln());
         Ok(())
     }
 
     /// Writes the weights times the densities to `next`. Returns the log of the densities' scale, and the sums.
     fn weigh(&mut self) -> (f64, f64, f64) {
-        let (now, next, densities) = (&self.now, &mut self.next, self.densities.as_flattened());
-        let (top, least, cut) = (block::max(densities), self.least, -2.0 * self.transitions.band.depth);
-        let (mass, doubt) = (next.mass.as_flattened_mut(), next.doubt.as_flattened_mut());
+        let (now, densities) = (&self.now, self.densities.as_flattened());
+        let terms = Terms {
+            top: block::max(densities),
+            cut: -2.0 * self.transitions.band.depth,
+            rescale: 1.0 / self.scale,
+            owed: self.owed + self.least * self.scale,
+        };
+        let (mass, doubt) = (self.next.mass.as_flattened_mut(), self.next.doubt.as_flattened_mut());
         vectorized!(multiply(
             densities,
-            top,
-            cut,
-            least,
+            terms,
             now.mass.as_flattened(),
             now.doubt.as_flattened(),
             mass,
             doubt
         ));
-        (top, block::sum(mass), block::sum(doubt))
+        (terms.top, block::sum(mass), block::sum(doubt))
     }
 }
 
-#[allow(clippy::too_many_arguments)]
+/// Totals each eight in three rounds of pairs, which become shuffles where one round would become slow gathers.
+#[inline(always)]
+fn total_groups(mass: &[f64], doubt: &[f64], halves: &mut [f64], quarters: &mut [f64], totals: &mut [f64]) {
+    for ((mass, doubt), sum) in mass.as_chunks::<2>().0.iter().zip(doubt.as_chunks::<2>().0).zip(&mut *halves)
+    {
+        *sum = (mass[0] + doubt[0]) + (mass[1] + doubt[1]);
+    }
+    add_pairs(halves, quarters);
+    add_pairs(quarters, totals);
+}
+
+#[inline(always)]
+fn add_pairs(values: &[f64], sums: &mut [f64]) {
+    for (pair, sum) in values.as_chunks::<2>().0.iter().zip(sums) {
+        *sum = pair[0] + pair[1];
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Terms {
+    top: f64,
+    cut: f64,
+    rescale: f64,
+    owed: f64,
+}
+
 #[inline(always)]
 fn multiply(
     densities: &[f64],
-    top: f64,
-    cut: f64,
-    least: f64,
+    terms: Terms,
     mass: &[f64],
     doubt: &[f64],
     new_mass: &mut [f64],
@@ -183,9 +252,9 @@ fn multiply(
     let (mass, doubt, new_mass, new_doubt) =
         (&mass[..len], &doubt[..len], &mut new_mass[..len], &mut new_doubt[..len]);
     for i in 0..len {
-        let density = exp_above(densities[i] - top, cut);
+        let density = exp_above(densities[i] - terms.top, terms.cut) * terms.rescale;
         new_mass[i] = mass[i] * density;
-        new_doubt[i] = (doubt[i] + least) * density;
+        new_doubt[i] = (doubt[i] + terms.owed) * density;
     }
 }
 
@@ -197,28 +266,32 @@ pub(super) fn exp_above(x: f64, cut: f64) -> f64 {
 }
 
 /// Adds a group's share to the next weights, through each tile with an entry of at least `least`.
+#[inline(always)]
 fn spread(
     group: &Group,
-    mass: Eight,
-    doubt: Eight,
+    mass: &Eight,
+    doubt: &Eight,
     least: f64,
     to_mass: &mut [Eight],
     to_doubt: &mut [Eight],
 ) {
-    vectorized! {
-        for (head, tile) in group.heads.iter().zip(&group.tiles) {
-            if head.greatest < least {
-                continue;
-            }
-            let (mut new_mass, mut new_doubt) = (to_mass[head.chunk], to_doubt[head.chunk]);
-            for r in 0..SIDE {
-                for c in 0..SIDE {
-                    new_mass[c] = mass[r].mul_add(tile.0[r][c], new_mass[c]);
-                    new_doubt[c] = doubt[r].mul_add(tile.0[r][c], new_doubt[c]);
-                }
-            }
-            (to_mass[head.chunk], to_doubt[head.chunk]) = (new_mass, new_doubt);
+    // The sum makes these values of their own, which stay in registers.
+    let (mut mass, mut doubt) = (*mass, *doubt);
+    for r in 0..SIDE {
+        (mass[r], doubt[r]) = (mass[r] + 0.0, doubt[r] + 0.0);
+    }
+    for (head, tile) in group.heads.iter().zip(&group.tiles) {
+        if head.greatest < least {
+            continue;
         }
+        let (mut new_mass, mut new_doubt) = (to_mass[head.chunk], to_doubt[head.chunk]);
+        for r in 0..SIDE {
+            for c in 0..SIDE {
+                new_mass[c] = mass[r].mul_add(tile.0[r][c], new_mass[c]);
+                new_doubt[c] = doubt[r].mul_add(tile.0[r][c], new_doubt[c]);
+            }
+        }
+        (to_mass[head.chunk], to_doubt[head.chunk]) = (new_mass, new_doubt);
     }
 }
 
@@ -228,20 +301,22 @@ impl Filter for Bounded {
         let start = chain.initial(&mut self.densities.as_flattened_mut()[..cells])?;
         self.now.mass.fill([1.0; SIDE]);
         let (top, sum, _) = self.weigh();
-        for (mass, weight) in self.now.mass.as_flattened_mut().iter_mut().zip(self.next.mass.as_flattened()) {
-            *mass = weight / sum;
-        }
-        self.offset = top + sum.ln();
+        std::mem::swap(&mut self.now.mass, &mut self.next.mass);
+        (self.scale, self.offset) = (sum, top + sum.ln());
         Ok(start)
     }
 
     fn advance(&mut self, chain: &mut dyn Chain, n: usize) -> Result<Option<f64>> {
+        let cells = chain.grid().cells();
         for step in 0..chain.steps(n)? {
-            chain.control().check()?;
+            self.work += cells;
+            if self.work > 4096 {
+                self.work = 0;
+                chain.control().check()?;
+            }
             self.transitions.select(chain, n, step)?;
             self.step(chain)?;
         }
-        let cells = chain.grid().cells();
         let observed = chain.emission(n, &mut self.densities.as_flattened_mut()[..cells])?;
         let (mut top, mut mass, mut doubt) = self.weigh();
         if mass.is_nan() {
@@ -252,14 +327,14 @@ impl Filter for Bounded {
             return Ok(None);
         }
         std::mem::swap(&mut self.now, &mut self.next);
-        let scale = 1.0 / mass;
-        for weights in [&mut self.now.mass, &mut self.now.doubt] {
-            vectorized!(weights.as_flattened_mut().iter_mut().for_each(|weight| *weight *= scale));
-        }
+        (self.scale, self.owed) = (mass, 0.0);
         Ok(Some(settled(top + mass.ln() + std::mem::take(&mut self.offset), observed)))
     }
 
     fn probabilities(&mut self) -> (&[Eight], &mut Transitions) {
-        (&self.now.mass, &mut self.transitions)
+        let (rescale, mass, out) =
+            (1.0 / self.scale, self.now.mass.as_flattened(), self.next.mass.as_flattened_mut());
+        vectorized!(out.iter_mut().zip(mass).for_each(move |(out, mass)| *out = mass * rescale));
+        (&self.next.mass, &mut self.transitions)
     }
 }

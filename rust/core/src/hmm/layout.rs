@@ -39,6 +39,13 @@ pub enum Initial {
     Even(f64),
 }
 
+pub struct Measurement {
+    /// Its outputs are summed.
+    pub log_density: Arc<Component>,
+    /// The observables' means and variances, if all are normal and read only states and parameters.
+    pub normal: Option<[Arc<Component>; 2]>,
+}
+
 /// All that does not depend on the parameters.
 pub struct Layout {
     pub(super) grid: Grid,
@@ -48,7 +55,7 @@ pub struct Layout {
     pub(super) scheme: Scheme,
     pub(super) initial: Initial,
     pub(super) step: Description,
-    pub(super) dmeasure: Arc<Component>,
+    pub(super) measurement: Measurement,
     /// The states in each cell.
     pub(super) cells: Swarm,
     /// What a step reads that may differ from one step to the next.
@@ -61,7 +68,7 @@ impl Layout {
         states: Vec<usize>,
         rule: Rule,
         scheme: Scheme,
-        (initial, step, dmeasure): (Initial, Description, Arc<Component>),
+        (initial, step, measurement): (Initial, Description, Measurement),
     ) -> Result<Self> {
         let mut cells = Swarm::new(grid.cells(), states.len())?;
         states
@@ -76,7 +83,7 @@ impl Layout {
                 changing.push(variable);
             }
         }
-        Ok(Self { grid, states, rule, scheme, initial, step, dmeasure, cells, changing })
+        Ok(Self { grid, states, rule, scheme, initial, step, measurement, cells, changing })
     }
 
     pub fn grid(&self) -> &Grid {
@@ -89,7 +96,7 @@ impl Layout {
         initial
             .into_iter()
             .chain(self.step.components())
-            .chain([&self.dmeasure])
+            .chain([&self.measurement.log_density])
             .any(|part| part.calls_back())
     }
 

@@ -173,6 +173,7 @@ impl Stepper {
     /// Fills `densities` for observation `n`, given the log weights predicted for it.
     fn measure(densities: &mut [Eight], chain: &mut dyn Chain, n: usize, predicted: &[f64]) -> Result<bool> {
         let densities = &mut densities.as_flattened_mut()[..chain.grid().cells()];
+        chain.control().check()?;
         let observed = chain.emission(n, densities)?;
         screen(chain, n, densities, predicted, IMPOSSIBLE)?;
         Ok(observed)

@@ -22,7 +22,7 @@ mod tests;
 pub use discretised::{Discretised, logliks};
 pub use forward::{Likelihood, likelihood};
 pub use grid::{Axis, Grid};
-pub use layout::{Description, Initial, Layout};
+pub use layout::{Description, Initial, Layout, Measurement};
 pub use logarithmic::{Given, distributions, survey_smoothed};
 pub use paths::{sample_paths, transition, viterbi};
 pub use rows::{Family, Rule};

@@ -1,10 +1,45 @@
-//! Rows of normal steps, whose band is known beforehand and whose far tails have formulas.
+//! Short cuts for normal distributions: a step's band is known beforehand, and its far tails have formulas.
 
 use super::band::{Band, Factor, SIDE};
 use super::forward::exp_above;
 use super::{Axis, Rule};
 use crate::{block, math, vectorized};
 use std::f64::consts::FRAC_1_SQRT_2;
+
+/// A normal measurement whose mean and variance depend on the cell alone.
+pub struct Measurement {
+    means: Vec<f64>,
+    /// One over twice the variance.
+    precisions: Vec<f64>,
+    peaks: Vec<f64>,
+}
+
+impl Measurement {
+    /// None unless every cell has a proper density.
+    pub fn new(means: Vec<f64>, variances: &[f64]) -> Option<Self> {
+        let proper =
+            means.iter().zip(variances).all(|(mean, v)| mean.abs() < 1e100 && (1e-100..1e100).contains(v));
+        let precisions = variances.iter().map(|variance| 0.5 / variance).collect();
+        let mut peaks = variances.to_vec();
+        vectorized! {
+            for peak in peaks.iter_mut() {
+                *peak = -0.5 * math::ln(*peak) - math::HALF_LN_TAU;
+            }
+        }
+        proper.then_some(Self { means, precisions, peaks })
+    }
+
+    pub fn add_log_densities(&self, datum: f64, totals: &mut [f64]) {
+        #[inline(always)]
+        fn add(datum: f64, means: &[f64], precisions: &[f64], peaks: &[f64], totals: &mut [f64]) {
+            for (((total, mean), precision), peak) in totals.iter_mut().zip(means).zip(precisions).zip(peaks)
+            {
+                *total += peak - (datum - mean) * (datum - mean) * precision;
+            }
+        }
+        vectorized!(add(datum, &self.means, &self.precisions, &self.peaks, totals));
+    }
+}
 
 /// Returns the mass on the grid, or NaN if the mean or sd cannot be used.
 pub fn set_factor(factor: &mut Factor, axis: &Axis, mean: f64, sd: f64, rule: Rule, band: Band) -> f64 {
@@ -25,7 +60,7 @@ pub fn set_factor(factor: &mut Factor, axis: &Axis, mean: f64, sd: f64, rule: Ru
     let (start, step) = (score(first), axis.width / sd);
 
     let mut edges = std::mem::take(&mut factor.work);
-    edges.resize((len + 1).next_multiple_of(4 * SIDE), 0.0);
+    edges.resize((len + 1).next_multiple_of(SIDE), 0.0);
     vectorized! {
         for (k, edge) in edges.iter_mut().enumerate() {
             *edge = start + f64::from(k as i32) * step;
@@ -38,7 +73,7 @@ pub fn set_factor(factor: &mut Factor, axis: &Axis, mean: f64, sd: f64, rule: Ru
         let masses = factor.reset(first, len, band);
         vectorized!(plain_masses(&mut edges, masses, rule));
         let scale = 1.0 / block::sum(masses);
-        vectorized!(masses.iter_mut().for_each(|mass| *mass *= scale));
+        vectorized!(masses.iter_mut().for_each(move |mass| *mass *= scale));
     }
     factor.work = edges;
     let beyond = |score: f64| if score > 9.0 { 0.0 } else { 0.5 * libm::erfc(score * FRAC_1_SQRT_2) };

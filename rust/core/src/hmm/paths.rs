@@ -1,7 +1,7 @@
 //! Whole paths over the observation times: the likeliest (Viterbi 1967), and draws from the posterior.
 
 use super::band::{Band, Eight, Row, SIDE, Transitions, greater, per_cell};
-use super::forward::{Filter, depths};
+use super::forward::{Bounded, Filter, depths};
 use super::logarithmic::{Stepper, best_moves, by_time, exponentiate, filter, normalise, occupied};
 use super::{Chain, Grid};
 use crate::block;
@@ -15,13 +15,17 @@ const IMPOSSIBLE: f64 = f64::NEG_INFINITY;
 struct Intervals<'a> {
     chain: &'a mut dyn Chain,
     stepper: Stepper,
+    /// The quicker way to a row, unless the band is so deep that it would underflow.
+    plain: Option<Bounded>,
     selected: usize,
 }
 
 impl<'a> Intervals<'a> {
     fn new(chain: &'a mut dyn Chain, depth: f64) -> Result<Self> {
         // Each step's losses add up, so its band is deeper than the interval's.
-        Ok(Self { stepper: Stepper::new(chain, depth + 15.0)?, chain, selected: 0 })
+        let depth = depth + 15.0;
+        let plain = depth.is_finite().then(|| Bounded::new(chain, depth, false)).transpose()?;
+        Ok(Self { stepper: Stepper::new(chain, depth)?, plain, chain, selected: 0 })
     }
 }
 
@@ -63,9 +67,13 @@ impl Chain for Intervals<'_> {
         if self.chain.steps(self.selected)? == 1 {
             return self.chain.row(cell, band, row);
         }
-        self.stepper.weights.fill([IMPOSSIBLE; SIDE]);
-        self.stepper.weights.as_flattened_mut()[cell] = 0.0;
-        self.stepper.predict(self.chain, self.selected)?;
+        if let Some(plain) = &mut self.plain {
+            plain.cross(self.chain, self.selected, cell, self.stepper.weights.as_flattened_mut())?;
+        } else {
+            self.stepper.weights.fill([IMPOSSIBLE; SIDE]);
+            self.stepper.weights.as_flattened_mut()[cell] = 0.0;
+            self.stepper.predict(self.chain, self.selected)?;
+        }
         row.set_dense(&self.stepper.weights.as_flattened()[..self.chain.grid().cells()], band);
         Ok(())
     }
@@ -194,7 +202,7 @@ pub fn sample_paths(chain: &mut dyn Chain, depth: f64, uniforms: &mut [f64]) -> 
 
 /// Row by row, the whole transition matrix from observation `n - 1` to observation `n`.
 pub fn transition(chain: &mut dyn Chain, n: usize) -> Result<Vec<f64>> {
-    let (cells, band) = (chain.grid().cells(), Band { depth: 745.0, log: true });
+    let (cells, band) = (chain.grid().cells(), Band { depth: 680.0, log: true });
     let chain = &mut Intervals::new(chain, band.depth)?;
     let mut transitions = Transitions::new(band);
     transitions.select(chain, n, 0)?;

@@ -8,7 +8,7 @@ use crate::error::Result;
 /// Rows with less probability than this are not looked at.
 const UNLIKELY: f64 = 1e-9;
 /// Spreads, in cells, are averaged up to this, so that a few wide moves cannot hide many narrow ones.
-const AMPLE: f64 = 2.0;
+pub(super) const AMPLE: f64 = 2.0;
 
 /// The greatest value seen, and the observation at which it was.
 #[derive(Clone, Copy, Debug, Default)]
@@ -76,23 +76,30 @@ impl Survey {
         }
         self.intervals += 1;
         transitions.select(chain, n + 1, 0)?;
-        for (index, weights) in
-            probabilities.iter().enumerate().filter(|(_, weights)| total(weights) > UNLIKELY)
-        {
+        // Nearly all rows stay on the grid and are wide, and those need only be counted.
+        let mut plain = 0.0;
+        for (index, weights) in probabilities.iter().enumerate() {
+            let weight = total(weights);
+            if weight < UNLIKELY {
+                continue;
+            }
             let group = transitions.group(chain, index)?;
-            let lost: Eight = std::array::from_fn(|r| weights[r] * group.lost[r]);
-            self.lost += total(&lost) * steps as f64;
-            if total(&lost) > self.leakiest.0 {
-                for r in 0..SIDE {
-                    if lost[r] > self.leakiest.0 {
-                        self.leakiest = (lost[r], index * SIDE + r, 1.0 - group.lost[r]);
-                    }
+            if group.is_plain {
+                plain += weight;
+                continue;
+            }
+            for r in 0..SIDE {
+                let lost = weights[r] * group.lost[r];
+                self.lost += lost * steps as f64;
+                if lost > self.leakiest.0 {
+                    self.leakiest = (lost, index * SIDE + r, 1.0 - group.lost[r]);
                 }
             }
             for (axis, spreads) in self.axes.iter_mut().zip(&group.spreads) {
                 axis.spreads += total(&std::array::from_fn(|r| weights[r] * spreads[r].min(AMPLE)));
             }
         }
+        self.axes.iter_mut().for_each(|axis| axis.spreads += plain * AMPLE);
         Ok(())
     }
 }

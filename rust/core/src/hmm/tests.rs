@@ -120,7 +120,7 @@ proptest! {
         let (paths, cells) = (chain.all_paths(), chain.grid.cells());
         let exact = log_sum(paths.iter().map(|path| path.1));
         let found = likelihood(&mut chain, &mut [], None).unwrap();
-        prop_assert!((found.loglik - exact).abs() < 1e-10 * exact.abs().max(1.0), "{found:?} against {exact}");
+        prop_assert!((found.loglik - exact).abs() < 1e-9, "{found:?} against {exact}");
 
         let mut expected = vec![0.0; 3 * cells];
         for (path, joint) in &paths {
