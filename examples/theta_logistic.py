@@ -42,7 +42,8 @@ for series, (top, middle, bottom) in zip((1, 2), axes.T, strict=True):
     print(fit.summary())
     print(pl.DataFrame(fit.corr.round(3), schema=fit.est))
 
-    # theta and r0 trade off against each other, so theta's likelihood is far from quadratic.
+    # theta and r0 trade off against each other, so theta's likelihood is far from quadratic. For
+    # series 1 its interval is open below, and warns of it: theta near 0 (Gompertz growth) fits well enough.
     profile = fit.profile("theta")
     print("Profile interval for theta:", np.round(profile.ci, 3))
     profile.plot(ax=middle)

@@ -189,7 +189,7 @@ def test_a_boundary_is_named():
     model = pp.examples.niamey(errors="negbin").replace(
         partrans=pp.parameter_trans(log=["b", "theta"], logit=["p"])
     )
-    with pytest.warns(pp.PompWarning, match="boundary: 'p' .* on its way to 1,"):
+    with pytest.warns(pp.PompWarning, match="boundary: 'p' .* towards 1,"):
         found = pp.fit(pp.traj_objfun(model, est=["b", "p", "theta"]))
     assert found.loglik == pytest.approx(CASES["negbin_p_one"]["loglik"], rel=1e-8)
     assert np.isnan(list(found.se.values())).tolist() == [False, True, False]

@@ -194,6 +194,34 @@ def test_a_dprocess_gives_what_a_distribution_does(rule):
     assert pp.hmm(by_density, grid, rule=rule).loglik == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        dict(rprocess=pp.discrete_time(pp.vectorized(lambda x, a, q: dict(x=dist.Normal(a * x, q))))),
+        dict(measure=None, dmeasure=pp.vectorized(lambda y, x, r: stats.norm.logpdf(y, x, r))),
+        dict(rinit=lambda rng: dict(x=rng.normal()), dinit=lambda x: dist.Normal(0.3, 0.5).logpdf(x)),
+        dict(rprocess=None, dprocess=pp.csnippet("loglik = dnorm(x_2, a * x_1, q, 1);"), statenames=["x"]),
+    ],
+)
+def test_every_form_of_a_component_agrees(changes):
+    grid = pp.Grid(x=(-5, 5), cells=100)
+    assert pp.hmm(ar1(Y, **changes), grid).loglik == pytest.approx(pp.hmm(ar1(Y), grid).loglik, abs=1e-10)
+
+
+@pytest.mark.parametrize("drift", [lambda t: 0, lambda t: 0 * t])
+def test_a_null_drops_only_its_own_term(drift):
+    z, grid = np.where(Y > 0.3, 2 * Y, np.nan), pp.Grid(x=(-5, 5), cells=100)
+    model = ar1(Y).replace(
+        data={"time": range(1, 9), "y": Y, "z": z},
+        measure=lambda x, r, t: dict(y=dist.Normal(x + drift(t), r), z=dist.Normal(2 * x, 1)),
+    )
+    x = grid.midpoints["x"]
+    move = log_rows(stats.norm(0.8 * x[:, None], 0.4), grid.axes[0].edges, "cdf")
+    emissions = stats.norm.logpdf(Y[:, None], x, 0.5) + np.nan_to_num(stats.norm.logpdf(z[:, None], 2 * x))
+    expected = dense_loglik(0, [move] * 7, emissions)
+    assert pp.hmm(model, grid, initial="flat").loglik == pytest.approx(expected, abs=1e-10)
+
+
 def test_covariates_and_euler_steps():
     def step(x, u, t, dt):
         return dict(x=dist.Normal(x + (u - x * np.cos(t)) * dt, np.sqrt(dt)))

@@ -88,6 +88,13 @@ def test_a_distant_start_reaches_the_same_maximum():
     assert dict(found.params) == pytest.approx(CASES["hmm_1_report"]["trapezoid"]["mle"], rel=1e-4)
 
 
+def test_theta_is_open_towards_gompertz_growth():
+    found = pp.fit(pp.hmm_objfun(model_of("hmm_1_all"), GRID, est=NAMES))
+    with pytest.warns(pp.PompWarning, match="open below"):
+        profile = found.profile("theta")
+    assert (profile.ci[0], profile.open) == (0, (True, False))
+
+
 def test_the_particle_filter_agrees():
     model = model_of("hmm_1_all").with_params(CASES["hmm_1_all"]["cdf"]["mle"])
     runs = [pp.pfilter(model, particles=10_000, seed=seed).loglik for seed in range(10)]

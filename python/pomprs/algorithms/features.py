@@ -164,7 +164,7 @@ def final_size(R0: ArrayLike) -> Any:
     """
     r0 = _numbers("R0", R0)
     if not (np.isfinite(r0) & (r0 >= 0)).all():
-        raise ModelError(f"R0 must be finite and not negative, but is {R0}.")
+        raise ModelError(f"R0 must be finite and not negative, but is {r0}.")
     spreading = np.where(r0 > 1, np.minimum(r0, 1e3), 2.0)
     # Newton's method for R0 * f, from above the root of a convex function, so that it cannot overshoot.
     force = np.minimum(spreading, 2 * (spreading - 1))
@@ -188,7 +188,7 @@ def final_size_r0(fraction: ArrayLike) -> Any:
     share = _numbers("fraction", fraction)
     if not ((share > 0) & (share < 1)).all():
         raise ModelError(
-            f"fraction must lie between 0 and 1, but is {fraction}. Divide the cases by the population."
+            f"fraction must lie between 0 and 1, but is {share}. Divide the cases by the population."
         )
     r0 = -np.log1p(-share) / share
     return r0 if r0.ndim else float(r0)

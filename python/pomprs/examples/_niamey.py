@@ -7,7 +7,7 @@ import polars as pl
 import pomprs as pp
 from pomprs import datasets, dist
 from pomprs.arguments import checked_options, one_of
-from pomprs.examples._common import Data, Params, with_overrides
+from pomprs.examples._common import Component, Data, Params, with_overrides
 from pomprs.model.tables import as_frame
 
 
@@ -33,7 +33,7 @@ def normal(seen, p, sd):
 
 
 # For each kind of error: the measurement of prevalence, that of incidence, and its own parameters.
-ERRORS = {
+ERRORS: dict[str, tuple[Component, Component, dict[str, float]]] = {
     "poisson": (lambda I, p: poisson(I, p), lambda H, p: poisson(H, p), dict(p=0.2)),
     "negbin": (
         lambda I, p, theta: negbin(I, p, theta),

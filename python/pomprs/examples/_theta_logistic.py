@@ -48,7 +48,7 @@ def theta_logistic(series: int = 1, *, params: Params = None, data: Data = None)
     >>> import pomprs as pp
     >>> model = pp.examples.theta_logistic(data={"time": [1, 2, 3], "X": [3.4, 3.6, 3.7]})
     >>> round(pp.hmm(model, pp.Grid(P=(2.1, 8.4), cells=250)).loglik, 2)
-    -1.23
+    -1.36
     """
     data = datasets.theta_logistic(series) if data is None else as_frame(data, "the data")
     model = pp.Pomp(

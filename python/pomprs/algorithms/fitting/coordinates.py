@@ -34,7 +34,7 @@ def checked_bounds(objective: Objective, bounds: object) -> dict[str, tuple[floa
         return {}
     if not isinstance(bounds, Mapping):
         raise TypeError(f"bounds must be a dict such as {{'beta': (0, 5)}}, but is {bounds!r}.")
-    checked = {}
+    checked: dict[str, tuple[float, float]] = {}
     for name, pair in bounds.items():
         elements = [item for item in objective.scale.names if name in (item, item.partition("[")[0])]
         if not elements:
@@ -71,7 +71,7 @@ def surface_of(objective: Objective, bounds: Bounds) -> Surface:
         with np.errstate(all="ignore"):
             ends = scale.to_est(sets)[:, index]
         # A bound beyond the transformation's domain binds nothing.
-        beyond = np.sign((np.array(bounds[name]) - start) * slopes[row, index]) * np.inf
+        beyond = np.copysign(np.inf, (np.array(bounds[name]) - start) * slopes[row, index])
         lower[index], upper[index] = np.sort(np.where(np.isnan(ends), beyond, ends))
         if not lower[index] < upper[index]:
             raise ModelError(f"The bounds of '{name}', {bounds[name]}, hold no value that partrans allows.")

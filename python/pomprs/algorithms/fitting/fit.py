@@ -269,7 +269,7 @@ def _faults(objective: Objective, surface: Surface, stop: Stop, found: Diagnosis
         limit = natural(objective, x[None] + 1e4 * sign * np.diag(surface.reach(x))[index])[0, row]
         if surface.transformed[index] and np.isfinite(limit):
             faults.append(
-                f"The fit is at a boundary: {_shown(objective, x, [index])} is on its way to {limit:.6g}, "
+                f"The fit is at a boundary: {_shown(objective, x, [index])} has run towards {limit:.6g}, "
                 "the end of its range. Fix it there and leave it out of est, or widen its range in "
                 "partrans."
             )

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from pomprs.algorithms.fitting.result import FitResult
 
 # On a log or logit scale, a side still open this far from the estimate is open for good.
-_FARTHEST = 20.0
+_FARTHEST = 16.0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -148,12 +148,17 @@ class _Profiler:
         inner, distance = self.mle, 0.0
         while distance < farthest:
             distance += max(step, distance / 5) if distance < 20 * step else distance / 2
-            outer = along(distance)
+            outer = along(min(distance, farthest))
             if self.loglik(outer) < cutoff:
                 tolerance = 1e-7 * min(abs(outer - inner), abs(outer) + abs(inner))
                 root = brentq(lambda v: max(self.loglik(v) - cutoff, -100.0), inner, outer, xtol=tolerance)
-                # A jump past the cutoff is the end of the values at which the model can be evaluated.
-                return float(root), abs(self.loglik(root) - cutoff) > 0.01
+                if abs(self.loglik(root) - cutoff) <= 0.01:
+                    return float(root), False
+                # A jump past the cutoff may come from a poor start, so try once more from just inside it.
+                for value in [v for v in self.points if sign * (v - inner) > 0 and self.loglik(v) < cutoff]:
+                    del self.points[value]
+                if self.loglik(outer) < cutoff:
+                    return float(root), True
             inner = outer
         limit = along(1e300 if not transformed else 1e4)
         return (limit if abs(limit) < 1e290 else sign * math.inf), True
@@ -176,7 +181,7 @@ def profile_of(fit: FitResult, name: str, values: Array | None, level: float) ->
 
     messages = [
         f"The {level:.0%} interval for '{name}' is open {side}: the profile stays above the cutoff as far as "
-        f"{end:.6g}, the end of its range."
+        f"{end:.6g}, where its range ends or the model breaks down."
         for side, end, is_open in (("below", lower, open_below), ("above", upper, open_above))
         if is_open
     ]

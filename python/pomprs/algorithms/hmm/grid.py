@@ -60,7 +60,7 @@ def _whole_numbers(name: str, span: Any) -> range | None:
             f"The grid of '{name}' must be consecutive whole numbers, such as range(101), or the two ends "
             "of an interval, with cells= to divide it."
         )
-    return span
+    return range(span.start, span.stop)
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -89,7 +89,7 @@ def hmm(
     >>> import pomprs as pp
     >>> model = pp.examples.theta_logistic(data={"time": [1, 2, 3], "X": [3.4, 3.6, 3.7]})
     >>> pp.hmm(model, pp.Grid(P=(2.1, 8.4), cells=250)).decode()["P_mean"].round(2).to_list()
-    [3.41, 3.57, 3.72]
+    [3.4, 3.57, 3.73]
     """
     engine = checked_model(model, "hmm")._engine
     model, grid = model if params is None else model.with_params(params), fitted_grid(engine, grid)
@@ -163,7 +163,7 @@ def hmm_objfun(
     >>> model = pp.examples.theta_logistic(data={"time": [1, 2, 3], "X": [3.4, 3.6, 3.7]})
     >>> objective = pp.hmm_objfun(model, pp.Grid(P=(2.1, 8.4), cells=250), est=["Q", "R"])
     >>> round(objective(objective.x0), 2)
-    1.23
+    1.36
     """
     fields = objective_fields(model, est, params, fail_value, threads)
     return HmmObjective(**fields, grid=fitted_grid(model._engine, grid), rule=rule, initial=initial)

@@ -111,7 +111,7 @@ class HmmResult(Result):
         if given in ("all", "others"):
             self._need_possible()
         flat = self._compute(
-            self._layout.native.distributions, self._depth, given, timeline=times and times.native
+            self._layout.native.distributions, self._depth, given, timeline=times.native if times else None
         )
         flat.flags.writeable = False
         return flat.reshape(-1, *self.grid.shape)
