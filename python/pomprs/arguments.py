@@ -46,7 +46,10 @@ def refuse_unknown_options(caller: str, given: Iterable[str], known: Sequence[st
 
 def checked_options(function: Callable[P, R]) -> Callable[P, R]:
     """Make a misspelt keyword name the nearest valid one."""
-    known = [name for name in inspect.signature(function).parameters if name != "self"]
+    parameters = inspect.signature(function).parameters
+    known = [name for name in parameters if name != "self"]
+    by_name = [name for name, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY]
+    positions = len(parameters) - len(by_name)
     known_set = frozenset(known)
     caller = function.__qualname__.removesuffix(".__init__")
 
@@ -54,6 +57,8 @@ def checked_options(function: Callable[P, R]) -> Callable[P, R]:
     def checked(*args: P.args, **kwargs: P.kwargs) -> R:
         if not known_set.issuperset(kwargs):
             refuse_unknown_options(caller, kwargs, known)
+        if by_name and len(args) > positions:
+            raise TypeError(f"{caller}() takes its options by name, as in {by_name[0]}=....")
         return function(*args, **kwargs)
 
     return checked

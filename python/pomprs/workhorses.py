@@ -268,7 +268,7 @@ def dmeasure(model: Pomp, x: Any, *, y: Any = None, times: Any = None, params: A
             )
     # As in a filter, a row that is all null adds nothing.
     seen = np.any(
-        [~np.isnan(rows.values[name]) for name in engine.obs_names] or [[True] * rows.count], axis=0
+        [~np.isnan(rows.values[name]) for name in engine.obs_names] or [np.ones(rows.count, bool)], axis=0
     )
     density, count = np.zeros(rows.count), int(seen.sum())
     values = {name: column[seen] for name, column in rows.values.items()}

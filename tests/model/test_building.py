@@ -162,6 +162,8 @@ def test_misspelt_options_of_algorithms():
         pp.simulate(build(), params=dict(Rho=1))
     with pytest.raises(pp.ModelError, match="whole number"):
         pp.simulate(build(), nsim=2.5)
+    with pytest.raises(TypeError, match="by name, as in particles="):
+        pp.pfilter(build(), 10)
 
 
 @pytest.mark.parametrize(
@@ -186,6 +188,7 @@ def test_parameter_values_may_come_later():
     assert (model.param_names, model.params) == (["start", "growth", "rho"], {})
     with pytest.raises(pp.ModelError, match="'growth', 'rho' has no value"):
         pp.simulate(model, params=dict(start=10))
+    assert "rho" not in build().with_params(rho=None).params
     assert loglik(model.with_params(start=10, growth=1.1, rho=0.4)) == loglik(build())
 
 
@@ -267,6 +270,13 @@ def test_an_accumulator_that_runs_too_long():
     ):
         weekly([7, 14, 21, 35, 42, 49])
     assert weekly([31, 59, 90, 120]).times[-1] == 120
+
+
+def test_an_accumulator_with_no_time_to_count():
+    with pytest.warns(pp.PompWarning, match=r"'I' is 0 at day = 14.*repeated"):
+        weekly([7, 14, 14, 21])
+    with pytest.warns(pp.PompWarning, match=r"'I' is 0 at day = 0.*Start t0"):
+        weekly([0, 7, 14])
 
 
 def test_a_burn_in_resets_the_count():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +40,7 @@ class Call:
         self.threads, self._quiet = thread_count(threads), quiet
         self._bar, self._counted = ProgressBar(name, total, progress), 0
 
-    def __enter__(self) -> Call:
+    def __enter__(self) -> Self:
         check_stop()
         return self
 

@@ -11,7 +11,7 @@ Floats = NDArray[np.float64]
 
 
 def tricube(distance: Floats, reach: float) -> Floats:
-    return (1 - np.minimum(distance / reach, 1) ** 3) ** 3
+    return np.asarray((1 - np.minimum(distance / reach, 1) ** 3) ** 3)
 
 
 def widened(x: Floats, distance: Floats, reach: float, least: int) -> float:

@@ -61,7 +61,7 @@ def run_paths(
         sets[0], times=times, dynamics=dynamics, varying=varying, lenient=lenient, tolerances=tolerances
     )
     paths = _core.simulate(
-        run, swarm, start is None, keep_states, observe and observe.native, stream_key(seed)
+        run, swarm, start is None, keep_states, observe.native if observe else None, stream_key(seed)
     )
     return {name: path.reshape(count, -1) for name, path in zip(names, paths, strict=True)}
 

@@ -167,8 +167,8 @@ class Surface:
                 iteration = iterations.start + call.observations_done // times + 1
                 advice = self._advice(start, call.failed_point)
                 raise NumericalError(f"In iteration {iteration} of mif2: {error}\n{advice}".strip()) from None
-        rows = (values.reshape(-1, count) for values in (estimates, centres))
-        return Passes(*rows, logliks, cond_loglik, ess, swarm.reshape(-1, count), tuple(call.warnings))
+        estimates, centres, swarm = (values.reshape(-1, count) for values in (estimates, centres, swarm))
+        return Passes(estimates, centres, logliks, cond_loglik, ess, swarm, tuple(call.warnings))
 
     def _advice(self, start: Floats, failed: list[float]) -> str:
         """Which declaration would have kept the walk inside the model's domain."""

@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pomprs.errors import DataError, quoted
-from pomprs.model.blueprint import Blueprint
+from pomprs.model.engine import Engine
 
 
-def check_data(
-    blueprint: Blueprint, names: list[str], data: NDArray[np.float64], times: NDArray[np.float64]
-) -> None:
-    """`data` has a column for each of `names`."""
-    measure = blueprint.components.get("measure")
-    derives_density = (
-        measure is not None and "density" in measure.parts and "dmeasure" not in blueprint.components
-    )
-    counted = {
-        element: measure.families[name]
-        for name in (measure.discrete if measure and derives_density else ())
-        for element in (measure.gives[name].elements if measure else ())
-    }
-    for name, values in zip(names, data.T, strict=True):
+def _counted(engine: Engine) -> dict[str, str]:
+    """The observables whose density is that of a count, and its name."""
+    if engine.source_of("dmeasure") != ("measure", "density"):
+        return {}
+    measure = engine.blueprint.components["measure"]
+    return {item: measure.families[name] for name in measure.discrete for item in measure.gives[name].elements}
+
+
+def check_data(engine: Engine) -> None:
+    counted = _counted(engine)
+    for name, values in zip(engine.data_names, engine.data.T, strict=True):
         bad, problem = np.isinf(values), "Use null for a value that is missing."
         if name in counted and not bad.any():
             bad = (values < 0) | (values > np.floor(values))
@@ -32,41 +28,48 @@ def check_data(
             )
         if bad.any():
             row, more = int(bad.argmax()), int(bad.sum()) - 1
+            others = f", and is as odd in {more} more" if more else ""
             raise DataError(
                 f"'{name}' is {float(values[row])!r} in row {row} (counting from 0), at "
-                f"{blueprint.axis.describe(times[row])}{f', and is as odd in {more} more' if more else ''}. "
-                f"{problem}"
+                f"{engine.axis.describe(engine.times[row])}{others}. {problem}"
             )
 
 
-def accumulation_warnings(blueprint: Blueprint, start: float, times: NDArray[np.float64]) -> list[str]:
-    """Where the data are regular, an accumulator that runs for much longer than usual is likely a slip."""
-    intervals = np.diff(times, prepend=start)
-    steps = intervals[1:][intervals[1:] > 0]
-    if not blueprint.accumvars or not blueprint.has_data or not len(steps):
+def accumulation_warnings(engine: Engine) -> list[str]:
+    """An accumulator that runs for much longer than usual, or for no time at all, is likely a slip."""
+    blueprint, axis, times = engine.blueprint, engine.axis, engine.times
+    if not blueprint.accumvars or not blueprint.has_data:
         return []
-    usual = float(np.quantile(steps, 0.5, method="lower"))
+    intervals = np.diff(times, prepend=engine.t0 if engine.accumulate_from is None else engine.accumulate_from)
+    subject, warnings = f"The accumulator {quoted(blueprint.accumvars, 4)}", []
+
+    source = engine.source_of("dmeasure")
+    read = blueprint.components[source[0]].inputs if source else set()
+    empty = np.flatnonzero((intervals == 0) & (engine.data[:, : len(engine.obs_names)] > 0).any(axis=1))
+    if len(empty) and not read.isdisjoint(blueprint.accumvars):
+        warnings.append(
+            f"{subject} is 0 at {axis.describe(times[empty[0]])}, since no time has passed, but the data there "
+            f"are not. {'Is that row repeated?' if empty[0] else 'Start t0 where the first count began.'}"
+        )
+
+    steps = intervals[1:][intervals[1:] > 0]
+    usual = float(np.quantile(steps, 0.5, method="lower")) if len(steps) else np.inf
     long = np.flatnonzero(intervals > 1.75 * usual)
     if not len(long) or np.mean(abs(steps - usual) < 0.15 * usual) < 0.6:
-        return []
-    axis, unit = blueprint.axis, f" {blueprint.axis.unit}" if blueprint.axis.unit else ""
-    warnings = []
-    for rows in (long[long == 0], long[long > 0]):
-        if len(rows):
-            row = rows[0]
-            advice = (
-                "If the row after it counts only the usual interval, add the absent rows with null values: "
-                "a null row resets the count and adds nothing to the likelihood, but an absent row lets "
-                "the count run on."
-                if row
-                else "To let the process burn in first, give accumulate_from= the time when the first count "
-                f"began ({axis.describe(times[0] - usual)}), or add a null row there: a null row resets the "
-                "count, and an absent row does not."
+        return warnings
+    for rows in filter(len, (long[long == 0], long[long > 0])):
+        row = rows[0]
+        remedy = "If the row after it counts only the usual interval, add the absent rows with null values"
+        if row == 0:
+            remedy = (
+                "To let the process burn in first, give accumulate_from= the time when the first count began "
+                f"({axis.describe(times[0] - usual)}), or add a null row there"
             )
-            warnings.append(
-                f"The accumulator {quoted(blueprint.accumvars, 4)} adds up over an interval of "
-                f"{intervals[row]:.6g}{unit}, from {axis.describe(times[row] - intervals[row])} to "
-                f"{axis.describe(times[row])}, where the usual one is "
-                f"{usual:.6g}{unit}{f' ({len(rows)} intervals are long)' if len(rows) > 1 else ''}. {advice}"
-            )
+        unit, count = f" {axis.unit}" * bool(axis.unit), f" ({len(rows)} intervals are long)" * (len(rows) > 1)
+        warnings.append(
+            f"{subject} adds up over an interval of {intervals[row]:.6g}{unit}, from "
+            f"{axis.describe(times[row] - intervals[row])} to {axis.describe(times[row])}, where the usual one "
+            f"is {usual:.6g}{count}. {remedy}: a null row resets the count and adds nothing to the likelihood, "
+            "but an absent row lets the count run on."
+        )
     return warnings

@@ -68,8 +68,8 @@ class Components:
             return False
         if "labels" in self.changed or any(f"userdata:{name}" in self.changed for name in compiled.arguments):
             return False
-        if compiled.function is not None or compiled.callback is not None:
-            function = compiled.function or (compiled.callback and compiled.callback.function)
+        function = compiled.callback.function if compiled.callback else compiled.function
+        if function is not None:
             newly_known = set(inspect.signature(function).parameters) - set(compiled.arguments)
             if any(
                 names.kind_of(name, compiled.role)

@@ -243,7 +243,7 @@ class Engine:
     def check_values(self, values: Array, free: Iterable[int] = ()) -> None:
         """Refuse to run with parameters that have no value, except for those at the positions `free`."""
         if np.isnan(values).any():
-            gaps = np.isnan(np.atleast_2d(values)).any(axis=0)
+            gaps = np.asarray(np.isnan(np.atleast_2d(values)).any(axis=0))
             missing = [self.params.names[k] for k in self._needed_params if gaps[k] and k not in free]
             if missing:
                 raise ModelError(f"The parameter {quoted(missing)} has no value. Give it one in params=.")

@@ -73,7 +73,7 @@ def _number(name: str, value: Any) -> Vector:
 
 def _declared(name: str, value: Any) -> Vector:
     if isinstance(value, np.ma.MaskedArray):
-        return np.asarray(value.astype(float).filled(np.nan))
+        return np.asarray(np.ma.filled(value.astype(float), np.nan))
     return np.array(np.nan) if value is None else _number(name, value)
 
 
@@ -107,16 +107,16 @@ class ParamLayout:
                 continue
             variable, array = (
                 resolve(self.variables, name, "a parameter of the model", "params"),
-                _number(name, value),
+                _declared(name, value),
             )
-            if array.shape != variable.shape:
+            if array.shape != variable.shape and value is not None:
                 raise ModelError(
                     f"The parameter '{name}' has the shape {variable.shape}, but is given the shape "
                     f"{array.shape}. Give several sets of values as a frame, and change a shape with "
                     "model.replace(params=...)."
                 )
             first = self.position[variable.elements[0]]
-            values[first : first + array.size] = array.ravel()
+            values[first : first + len(variable.elements)] = array.ravel()
         return values
 
     def sets(self, values: Vector, params: Any) -> tuple[Vector, list[int]]:

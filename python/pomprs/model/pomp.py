@@ -151,7 +151,7 @@ class Pomp:
             raise ModelError("accumulate_from needs accumvars, and must be at or after t0.")
         if start is not None and start > engine.times[0]:
             raise ModelError("accumulate_from must be at or before the first time.")
-        check_data(blueprint, engine.data_names, engine.data, engine.times)
+        check_data(engine)
         engine.own_times  # noqa: B018 (checks the covariates and the number of steps)
         self._adopt(engine, blueprint.values)
         warnings = (
@@ -160,7 +160,7 @@ class Pomp:
             else []
         )
         if any(name in changed for name in ("data", "times", "t0", "accumvars", "accumulate_from")):
-            warnings += accumulation_warnings(blueprint, engine.t0 if start is None else start, engine.times)
+            warnings += accumulation_warnings(engine)
         warn(*warnings)
 
     def _adopt(self, engine: Engine, values: NDArray[np.float64]) -> Pomp:
@@ -242,7 +242,7 @@ class Pomp:
         return list(self._engine.obs_names)
 
     def with_params(self, params: Mapping[str, Any] | None = None, /, **values: Any) -> Pomp:
-        """The same model with some parameters changed. Nothing is traced again.
+        """The same model with some parameters changed. Nothing is traced again. None unsets one.
 
         Examples
         --------
@@ -380,7 +380,7 @@ def _is_plain(value: object) -> bool:
     if isinstance(value, dict):
         return _is_plain(list(value.items()))
     if isinstance(value, np.ndarray):
-        return value.dtype != object
+        return value.dtype.kind != "O"
     return value is None or isinstance(value, str | numbers.Real)
 
 

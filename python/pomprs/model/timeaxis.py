@@ -55,8 +55,9 @@ def check_order(column: pl.Series, what: str) -> None:
         row = (falls.arg_max() or 0) + 1
         raise DataError(
             f"The times of {what} are out of order: '{column.name}' is {column[row]} in row {row} (counting "
-            f"from 0), after {column[row - 1]}. Sort the rows by time; a table of several series needs "
-            "filtering to one."
+            f"from 0), after {column[row - 1]}. Sort the rows by time, as in "
+            f"frame.sort('{column.name}'), after reading a file with pp.read_data. A table of several series "
+            "needs filtering to one."
         )
 
 
@@ -83,9 +84,10 @@ class TimeAxis:
             )
         start = time_column("t0", t0)
         if not _is_dated(start):
+            before = column[0] - (column[min(1, len(column) - 1)] - column[0])
             raise DataError(
                 f"'{column.name}' holds dates, so t0 must be a date too, but it is {t0!r}. "
-                f"Give one such as '{column[0]:%Y-%m-%d}'. The model's time t counts {unit} from t0."
+                f"Give one such as '{before:%Y-%m-%d}'. The model's time t counts {unit} from t0."
             )
         zone = getattr(column.dtype, "time_zone", None)
         return cls(column.name, unit, int(cls._instants(start, zone)[0]), zone, column.dtype == pl.Date)

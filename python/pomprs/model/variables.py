@@ -123,7 +123,7 @@ def group_elements(names: Sequence[str], labels: Labels) -> dict[str, tuple[Vari
     for name in names:
         match = _ELEMENT.fullmatch(name)
         members.setdefault(plain_name(match[1] if match else name), []).append(name)
-    groups = {}
+    groups: dict[str, tuple[Variable, list[str]]] = {}
     for stem, given in members.items():
         by_plain = {plain_name(name): name for name in given}
         if len(by_plain) < len(given):

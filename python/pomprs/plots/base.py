@@ -50,7 +50,7 @@ class _Figure(Figure):
         # A notebook shows a cell's value and then every open figure, which would be this one twice.
         if "inline" in matplotlib.get_backend():
             plt.close(self)
-        return super()._repr_html_()  # type: ignore[misc, no-any-return]
+        return super()._repr_html_()
 
 
 def color(index: int) -> str:
@@ -144,7 +144,7 @@ def heading(figure: Figure, text: str) -> None:
 def legend(ax: Axes, **options: Any) -> None:
     """A legend of all that has a label, if anything has."""
     # matplotlib's own search would drop a user's name that starts with an underscore.
-    drawn = [*ax.lines, *ax.collections, *ax.patches, *ax.containers]
+    drawn: list[Any] = [*ax.lines, *ax.collections, *ax.patches, *ax.containers]
     named = [item for item in drawn if not str(item.get_label() or "_no").startswith(_UNLABELLED)]
     if named:
         options = {"frameon": False, "fontsize": "small"} | options

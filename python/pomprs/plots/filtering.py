@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -30,7 +30,8 @@ def plot_filter(result: PfilterResult) -> Figure:
         draw_series(ax, times, group)
     ess_ax, loglik_ax, *state_axes = axes[len(groups) :]
 
-    x, style = times.to_numpy(), {"linewidth": 1, "markersize": base.dot_size(len(times))}
+    x = times.to_numpy()
+    style: dict[str, Any] = {"linewidth": 1, "markersize": base.dot_size(len(times))}
     ess_ax.plot(x, result.ess, "o-", **style)
     ess_ax.set_yscale("symlog", linthresh=1, linscale=0.3)
     ess_ax.set_ylim(0 if np.min(result.ess) < 1 else 0.8, 1.6 * np.max(result.settings["particles"]))
@@ -39,7 +40,7 @@ def plot_filter(result: PfilterResult) -> Figure:
     failed = ~np.isfinite(result.cond_loglik)
     loglik_ax.plot(x, np.where(failed, np.nan, result.cond_loglik), "o-", **style)
     if failed.any():
-        bottom = {"transform": loglik_ax.get_xaxis_transform(), "color": base.RED}
+        bottom: dict[str, Any] = {"transform": loglik_ax.get_xaxis_transform(), "color": base.RED}
         loglik_ax.plot(x[failed], np.full(failed.sum(), 0.05), "v", label="zero likelihood", **bottom)
         base.legend(loglik_ax)
     base.label(loglik_ax, y="conditional\nlog likelihood")

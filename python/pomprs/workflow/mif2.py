@@ -102,7 +102,7 @@ class Mif2Result(Result):
         if new := steps.keys() - self.settings["rw_sd"].keys():
             raise ModelError(f"'{min(new)}' was not estimated in this run. Start a new one from its .model.")
         given = dict(particles=particles, cooling=cooling, cooling_type=cooling_type)
-        settings = dict(self.settings) | {name: value for name, value in given.items() if value is not None}
+        settings: dict[str, Any] = dict(self.settings) | {name: value for name, value in given.items() if value is not None}
         settings["rw_sd"] = self.settings["rw_sd"] | steps
         settings["iterations"] += whole_number("iterations", iterations)
         return _run(self.model, self._state, settings, self.seed, threads, checkpoint, progress)
@@ -170,7 +170,7 @@ def mif2(
     0.1
     """
     model = prepared(model, params, "mif2")
-    settings = dict(particles=particles, iterations=whole_number("iterations", iterations))
+    settings: dict[str, Any] = dict(particles=particles, iterations=whole_number("iterations", iterations))
     steps = _read_steps(model, rw_sd)
     Surface(model, steps).check(model._values)
     settings |= dict(rw_sd=steps, cooling=cooling, cooling_type=cooling_type)

@@ -104,7 +104,9 @@ pub fn wpfilter(
 
 /// The particles with the given numbers.
 pub(super) fn selected(swarm: &Swarm, picks: &[u32]) -> Result<Swarm> {
-    let (mut chosen, columns) = (Swarm::new(picks.len(), swarm.width())?, Vec::from_iter(0..swarm.width()));
-    chosen.batches(true).for_each(|mut batch| batch.gather(swarm, picks, &columns));
+    let mut chosen = Swarm::new(picks.len(), swarm.width())?;
+    for column in 0..swarm.width() {
+        chosen.set_column(column, |particle| swarm.get(picks[particle] as usize, column));
+    }
     Ok(chosen)
 }
