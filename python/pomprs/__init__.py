@@ -1,11 +1,9 @@
 """Partially observed Markov process models, written in NumPy and run in Rust."""
 
-# ruff: noqa: F403
-from pomprs._public.chains import *
-from pomprs._public.engine import *
-from pomprs._public.filters import *
-from pomprs._public.fitting import *
-from pomprs._public.io import *
-from pomprs._public.language import *
-from pomprs._public.likelihood import *
-from pomprs._public.snippets import *
+import lazy_loader as _lazy_loader
+
+# Every model needs these two. The other public names, listed in __init__.pyi, load when first used.
+from pomprs.language import tracing as _tracing  # noqa: F401
+from pomprs.model import tables as _tables  # noqa: F401
+
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

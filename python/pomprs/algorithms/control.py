@@ -106,13 +106,18 @@ def _machine_memory() -> float:
     return min(limits, default=64e9)
 
 
+def memory_limit() -> tuple[float, str]:
+    """In bytes, and where it comes from."""
+    with suppress(KeyError, ValueError):
+        return float(os.environ["POMPRS_MEMORY_GB"]) * 1e9, "POMPRS_MEMORY_GB"
+    return _machine_memory(), "this machine's memory"
+
+
 def require_memory(size: float, what: str, advice: str) -> None:
     """Refuse at once a request for `size` bytes that cannot fit."""
     if size < 1e7:
         return
-    limit, source = _machine_memory(), "this machine's memory"
-    with suppress(KeyError, ValueError):
-        limit, source = float(os.environ["POMPRS_MEMORY_GB"]) * 1e9, "POMPRS_MEMORY_GB"
+    limit, source = memory_limit()
     if size > limit:
         raise ModelError(
             f"{what} would need {size / 1e9:,.1f} GB, and the limit is {limit / 1e9:,.1f} GB ({source}). "

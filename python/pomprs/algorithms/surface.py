@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +19,6 @@ from pomprs.model.pomp import Pomp, checked_model
 from pomprs.model.scale import EstimationScale
 from pomprs.model.variables import resolve, resolve_elements
 
-T = TypeVar("T")
-
 
 def prepared(model: object, params: Any, caller: str) -> Pomp:
     """The model with `params` merged in, once it is known to have all that a filter needs."""
@@ -32,7 +30,7 @@ def prepared(model: object, params: Any, caller: str) -> Pomp:
     return checked.with_params(params)
 
 
-def by_element(model: Pomp, by_name: Mapping[str, T], where: str) -> dict[str, T]:
+def by_element(model: Pomp, by_name: Mapping[str, Any], where: str) -> dict[str, Any]:
     """An entry that names a vector stands for each of its elements."""
     if not isinstance(by_name, Mapping):
         raise TypeError(f"{where} must be a dict by parameter name, but is {by_name!r:.80}.")

@@ -38,6 +38,8 @@ class Callback:
             # With a spare particle, NumPy cannot take the one axis for the other.
             longer = [value if isinstance(value, float) else np.append(value, value[0]) for value in inputs]
             return [output[:count] for output in self(count + 1, longer, key, lenient)]
+        # Once it has freed one large block, glibc keeps NumPy's temporaries instead of unmapping each.
+        np.empty(min(20 * count, 4_000_000))
         values = dict(zip(compiled.parts[self.part].inputs, inputs, strict=True))
         columns = (values[name] for name in element_names(self.names.columns_read) if name in values)
         has_gap = compiled.role == "measure" and any(np.isnan(column).any() for column in columns)

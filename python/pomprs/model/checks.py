@@ -13,7 +13,9 @@ def _counted(engine: Engine) -> dict[str, str]:
     if engine.source_of("dmeasure") != ("measure", "density"):
         return {}
     measure = engine.blueprint.components["measure"]
-    return {item: measure.families[name] for name in measure.discrete for item in measure.gives[name].elements}
+    return {
+        item: measure.families[name] for name in measure.discrete for item in measure.gives[name].elements
+    }
 
 
 def check_data(engine: Engine) -> None:
@@ -40,7 +42,9 @@ def accumulation_warnings(engine: Engine) -> list[str]:
     blueprint, axis, times = engine.blueprint, engine.axis, engine.times
     if not blueprint.accumvars or not blueprint.has_data:
         return []
-    intervals = np.diff(times, prepend=engine.t0 if engine.accumulate_from is None else engine.accumulate_from)
+    intervals = np.diff(
+        times, prepend=engine.t0 if engine.accumulate_from is None else engine.accumulate_from
+    )
     subject, warnings = f"The accumulator {quoted(blueprint.accumvars, 4)}", []
 
     source = engine.source_of("dmeasure")
@@ -48,12 +52,13 @@ def accumulation_warnings(engine: Engine) -> list[str]:
     empty = np.flatnonzero((intervals == 0) & (engine.data[:, : len(engine.obs_names)] > 0).any(axis=1))
     if len(empty) and not read.isdisjoint(blueprint.accumvars):
         warnings.append(
-            f"{subject} is 0 at {axis.describe(times[empty[0]])}, since no time has passed, but the data there "
-            f"are not. {'Is that row repeated?' if empty[0] else 'Start t0 where the first count began.'}"
+            f"{subject} is 0 at {axis.describe(times[empty[0]])}, since no time has passed, but the data "
+            "there are not. "
+            f"{'Is that row repeated?' if empty[0] else 'Start t0 where the first count began.'}"
         )
 
     steps = intervals[1:][intervals[1:] > 0]
-    usual = float(np.quantile(steps, 0.5, method="lower")) if len(steps) else np.inf
+    usual = float(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else np.inf
     long = np.flatnonzero(intervals > 1.75 * usual)
     if not len(long) or np.mean(abs(steps - usual) < 0.15 * usual) < 0.6:
         return warnings
@@ -65,11 +70,14 @@ def accumulation_warnings(engine: Engine) -> list[str]:
                 "To let the process burn in first, give accumulate_from= the time when the first count began "
                 f"({axis.describe(times[0] - usual)}), or add a null row there"
             )
-        unit, count = f" {axis.unit}" * bool(axis.unit), f" ({len(rows)} intervals are long)" * (len(rows) > 1)
+        unit, count = (
+            f" {axis.unit}" * bool(axis.unit),
+            f" ({len(rows)} intervals are long)" * (len(rows) > 1),
+        )
         warnings.append(
             f"{subject} adds up over an interval of {intervals[row]:.6g}{unit}, from "
-            f"{axis.describe(times[row] - intervals[row])} to {axis.describe(times[row])}, where the usual one "
-            f"is {usual:.6g}{count}. {remedy}: a null row resets the count and adds nothing to the likelihood, "
-            "but an absent row lets the count run on."
+            f"{axis.describe(times[row] - intervals[row])} to {axis.describe(times[row])}, where the usual "
+            f"one is {usual:.6g}{count}. {remedy}: a null row resets the count and adds nothing to the "
+            "likelihood, but an absent row lets the count run on."
         )
     return warnings

@@ -88,7 +88,7 @@ class TracedEnvironment(Environment):
 
 
 class ArrayEnvironment(Environment):
-    """`values` gives an element's float or array. `count` is None for a trial, where any length will do."""
+    """`values` gives an element's float or array. In a trial, a result of any length will do."""
 
     def __init__(
         self,
@@ -109,7 +109,8 @@ class ArrayEnvironment(Environment):
         if all(isinstance(value, float) for value in values):
             return np.broadcast_to(np.reshape(values, wanted.shape), (self._count, *wanted.shape))
         if not wanted.shape:
-            return values[0].copy()
+            # A step may work in place on a state that it then leaves out.
+            return values[0].copy() if len(self.states) > 1 and wanted.name in self.states else values[0]
         columns = [np.broadcast_to(value, self._count) for value in values]
         return np.stack(columns, axis=-1).reshape(self._count, *wanted.shape)
 

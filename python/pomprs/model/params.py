@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -41,8 +41,14 @@ _RESULT_COLUMNS = frozenset(
 )
 
 
+class Checked(NamedTuple):
+    """A model's own value, in which NaN stands for none."""
+
+    values: Any
+
+
 def _as_mapping(params: Any) -> Mapping[str, Any]:
-    if is_table(params):
+    if not isinstance(params, dict) and is_table(params):
         frame = as_frame(params, "params")
         if frame.height != 1:
             raise ModelError(
@@ -72,13 +78,13 @@ def _number(name: str, value: Any) -> Vector:
 
 
 def _declared(name: str, value: Any) -> Vector:
-    if isinstance(value, np.ma.MaskedArray):
-        return np.asarray(np.ma.filled(value.astype(float), np.nan))
+    if isinstance(value, Checked):
+        return np.asarray(value.values)
     return np.array(np.nan) if value is None else _number(name, value)
 
 
 def declare(params: Any, labels: Labels) -> tuple[dict[str, Variable], dict[str, Vector]]:
-    """The variables and their flat values. None, or a masked element, has its value given later."""
+    """The variables and their flat values. None declares a scalar whose value comes later."""
     params = _as_mapping(params)
     variables, values = {}, {}
     for name, (variable, given) in group_elements(list(params), labels).items():

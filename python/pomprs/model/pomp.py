@@ -21,6 +21,7 @@ from pomprs.model.compiled import Form
 from pomprs.model.covariates import CovariateTable
 from pomprs.model.engine import Engine
 from pomprs.model.explain import explain
+from pomprs.model.params import Checked
 from pomprs.model.partrans import ParameterTrans
 from pomprs.model.processes import Process, Pulse
 from pomprs.model.variables import split_values
@@ -251,7 +252,7 @@ class Pomp:
         2.0
         """
         layout = self._engine.params
-        model = self._with_values(layout.merged(layout.merged(self._values, params), values))
+        model = self._with_values(layout.merged(layout.merged(self._values, params), values or None))
         is_reshaped = any(model._values[k] != self._values[k] for k in self._engine.shaping_params)
         return model.replace() if is_reshaped else model
 
@@ -317,7 +318,7 @@ class Pomp:
             **{name: getattr(b, name) for name in ("accumvars", "userdata", "labels")},
             "data": b.data if b.has_data else None,
             "times": b.axis.name if b.has_data else self._column,
-            "params": {name: np.ma.masked_where(np.isnan(x), x) for name, x in values.items()},
+            "params": {name: Checked(x) for name, x in values.items()},
         }
 
     def _data_at(self, times: Any) -> pl.DataFrame:
@@ -380,7 +381,7 @@ def _is_plain(value: object) -> bool:
     if isinstance(value, dict):
         return _is_plain(list(value.items()))
     if isinstance(value, np.ndarray):
-        return value.dtype.kind != "O"
+        return not value.dtype.hasobject
     return value is None or isinstance(value, str | numbers.Real)
 
 

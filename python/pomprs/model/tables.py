@@ -31,7 +31,7 @@ def as_series(name: str, values: Any) -> pl.Series:
             values = values.to_numpy()
         else:
             values = [None if gap else item for item, gap in zip(values, values.isna(), strict=True)]
-    if isinstance(values, np.ma.MaskedArray):
+    if isinstance(values, np.ndarray) and hasattr(values, "mask"):
         values = values.tolist()
     if isinstance(values, np.ndarray) and values.dtype.kind in "OM":
         is_coarse = values.dtype.kind == "M" and np.datetime_data(values.dtype)[0] != "D"

@@ -147,7 +147,7 @@ def legend(ax: Axes, **options: Any) -> None:
     drawn: list[Any] = [*ax.lines, *ax.collections, *ax.patches, *ax.containers]
     named = [item for item in drawn if not str(item.get_label() or "_no").startswith(_UNLABELLED)]
     if named:
-        options = {"frameon": False, "fontsize": "small"} | options
+        options = {"frameon": False, "fontsize": "small", **options}
         box = ax.legend(named, ["name"] * len(named), **options)
         for text, item in zip(box.get_texts(), named, strict=True):
             text.set(text=item.get_label())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -114,7 +114,11 @@ def _draw_paths(
     keys = [key for key in _PATH_COLUMNS if key in paths.columns]
     if (paths.n_unique(keys) if keys else counts.min()) < _FEWEST_FOR_BANDS:
         for number, path in enumerate(paths.partition_by(keys) if keys else [paths]):
-            style: dict[str, Any] = {"color": color, "linewidth": 1, "marker": "." if path.height == 1 else ""}
+            style: dict[str, Any] = {
+                "color": color,
+                "linewidth": 1,
+                "marker": "." if path.height == 1 else "",
+            }
             text = None if number else label or "model"
             ax.plot(path[time].to_numpy(), path[name].cast(pl.Float64).to_numpy(), label=text, **style)
         return

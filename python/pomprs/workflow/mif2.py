@@ -102,7 +102,9 @@ class Mif2Result(Result):
         if new := steps.keys() - self.settings["rw_sd"].keys():
             raise ModelError(f"'{min(new)}' was not estimated in this run. Start a new one from its .model.")
         given = dict(particles=particles, cooling=cooling, cooling_type=cooling_type)
-        settings: dict[str, Any] = dict(self.settings) | {name: value for name, value in given.items() if value is not None}
+        settings: dict[str, Any] = dict(self.settings) | {
+            name: value for name, value in given.items() if value is not None
+        }
         settings["rw_sd"] = self.settings["rw_sd"] | steps
         settings["iterations"] += whole_number("iterations", iterations)
         return _run(self.model, self._state, settings, self.seed, threads, checkpoint, progress)
@@ -181,7 +183,7 @@ def mif2(
 
 def _read_steps(model: Pomp, rw_sd: Mapping[str, StepSize] | Sequence[str]) -> dict[str, Any]:
     """Each element's step size, as plain data."""
-    if isinstance(rw_sd, list | tuple | str):
+    if not isinstance(rw_sd, Mapping):
         surface = Surface(model, by_element(model, dict.fromkeys(name_list("rw_sd", rw_sd)), "rw_sd"))
         kinds = zip(surface.est, surface.initial_only, strict=True)
         rw_sd = {name: _DEFAULT_INITIAL_STEP if initial else _DEFAULT_STEP for name, initial in kinds}

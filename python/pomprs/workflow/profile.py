@@ -273,7 +273,7 @@ def _notes(name: str, grid: Floats, climbs: list[Ascent], reasons: pl.Series, *,
 
 def _fitting_span(x: Floats, logliks: Floats, errors: Floats, smoothing: Mapping[str, float]) -> float:
     """The widest span that follows the points near the top. A wide one flattens a skewed profile."""
-    misses = {}
+    misses: dict[float, float] = {}
     for span in _SPANS:
         if misses and span * x.size < _LEAST_POINTS_IN_SPAN:
             break

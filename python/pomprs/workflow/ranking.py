@@ -52,7 +52,9 @@ def on_interrupt(so_far: Callable[[], pl.DataFrame]) -> Iterator[None]:
         raise
 
 
-def scored_points(surface: Surface, points: Sequence[Floats] | Floats, scores: Sequence[Score]) -> pl.DataFrame:
+def scored_points(
+    surface: Surface, points: Sequence[Floats] | Floats, scores: Sequence[Score]
+) -> pl.DataFrame:
     """Every parameter, `loglik` and `loglik_se`, which are null where a point failed."""
     matrix = np.reshape(points, (len(points), len(surface.names)))
     return pl.DataFrame(

@@ -3,6 +3,7 @@
 use crate::control::{Control, lock};
 use crate::error::{Error, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
+use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread;
@@ -10,8 +11,8 @@ use std::time::{Duration, Instant};
 
 /// Less work than this is done sooner by one thread.
 const WORTH_SHARING: Duration = Duration::from_micros(30);
-/// How long the calling thread spins for the others before it sleeps.
-const SPIN: Duration = Duration::from_micros(500);
+/// How long a thread with nothing to do stays awake. Waking one can take longer than a filter's step.
+const SPIN: Duration = Duration::from_millis(2);
 
 /// The threads of a pool do not survive a fork, so each process makes its own.
 fn pool(threads: usize) -> Option<Arc<ThreadPool>> {
@@ -105,6 +106,28 @@ impl<W: Default + Send> Team<W> {
     }
 }
 
+/// Keeps this thread of a pool awake for the next loop, once its present job is done.
+fn linger() {
+    // Set while this thread lingers. Jobs then run inside the wait, and only push its end back.
+    thread_local!(static UNTIL: Cell<Option<Instant>> = const { Cell::new(None) });
+    let extend = || UNTIL.replace(Some(Instant::now() + SPIN)).is_some();
+    if UNTIL.get().is_some() {
+        extend();
+        return;
+    }
+    rayon::spawn(move || {
+        if extend() {
+            return;
+        }
+        while UNTIL.get().is_some_and(|until| Instant::now() < until) {
+            if rayon::yield_now() != Some(rayon::Yield::Executed) {
+                thread::yield_now();
+            }
+        }
+        UNTIL.set(None);
+    });
+}
+
 /// Returns an estimate of the time that one thread would have taken.
 fn share<W: Send, I: ExactSizeIterator<Item: Send> + Send>(
     pool: &ThreadPool,
@@ -143,6 +166,7 @@ fn share<W: Send, I: ExactSizeIterator<Item: Send> + Send>(
             scope.spawn(|_| {
                 let _finished = Finished(&running, &caller);
                 drain(worker);
+                linger();
             });
         }
         let start = Instant::now();

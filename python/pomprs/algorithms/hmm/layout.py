@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pomprs import _core
 from pomprs.algorithms.call import Array, Call
-from pomprs.algorithms.control import _machine_memory, require_memory
+from pomprs.algorithms.control import memory_limit, require_memory
 from pomprs.algorithms.hmm.grid import Axis, Grid
 from pomprs.arguments import one_of
 from pomprs.errors import ModelError, quoted, unknown_name
@@ -173,7 +173,7 @@ def _new_layout(engine: Engine, grid: Grid, rule: str, initial: str, caller: str
         dynamics = engine.dynamics("rprocess", caller)
     axes = [(a.name, engine.slots[a.name][1], a.lower, a.width, a.cells, a.integer) for a in grid.axes]
     weight = -math.log(grid.size) if initial == "uniform" else 0.0
-    memory = int(min(_machine_memory() / 3, 2.0**62))
+    memory = int(min(memory_limit()[0] / 3, 2.0**62))
     native = _core.GridModel(
         dynamics,
         axes,

@@ -2,7 +2,7 @@
 
 use super::covariates::Segment;
 use super::{Call, Evaluator, Run, Variable};
-use crate::block::{self, Arg, Block, padded};
+use crate::block::{Arg, Block, CHUNK, LANES, padded};
 use crate::error::{Cause, Error, Result};
 use crate::swarm::Batch;
 use crate::vectorized;
@@ -20,6 +20,34 @@ pub struct Clocks {
     wanted: Vec<usize>,
 }
 
+impl Clocks {
+    /// True if a lane has passed the end of its segment.
+    fn set(&mut self, start: f64, elapsed: &Block, len: usize) -> bool {
+        let Self { time, anchor, until, lines, covariates, wanted } = self;
+        vectorized! {
+            let (mut beyond, mut offsets) = (0u64, [0.0; CHUNK]);
+            for first in (0..len.min(LANES)).step_by(CHUNK) {
+                let lanes = first..first + CHUNK;
+                let (mut now, anchor, until) = ([0.0; CHUNK], &anchor[lanes.clone()], &until[lanes.clone()]);
+                for (i, elapsed) in elapsed[lanes.clone()].iter().enumerate() {
+                    now[i] = start + elapsed;
+                    offsets[i] = now[i] - anchor[i];
+                    beyond |= u64::from(now[i] >= until[i]);
+                }
+                time[lanes.clone()].copy_from_slice(&now);
+                for (&column, [base, slope]) in wanted.iter().zip(lines.iter()) {
+                    let (base, slope) = (&base[lanes.clone()], &slope[lanes.clone()]);
+                    for i in 0..CHUNK {
+                        now[i] = base[i] + slope[i] * offsets[i];
+                    }
+                    covariates[column][lanes.clone()].copy_from_slice(&now);
+                }
+            }
+            beyond != 0
+        }
+    }
+}
+
 pub struct Clocked<'a> {
     pub run: &'a Run<'a>,
     pub evaluator: &'a mut Evaluator,
@@ -28,7 +56,7 @@ pub struct Clocked<'a> {
     start: f64,
     /// Whether lanes may move on to later segments of the covariate table.
     roams: bool,
-    reads_clock: bool,
+    pub reads_clock: bool,
     evaluations: u64,
 }
 
@@ -71,34 +99,18 @@ impl<'a> Clocked<'a> {
     }
 
     fn set_clocks(&mut self, elapsed: &Block) {
-        let (len, start, Clocks { time, until, .. }) =
-            (padded(self.call.count), self.start, &mut *self.clocks);
-        let (time, until, elapsed) = (&mut time[..len], &until[..len], &elapsed[..len]);
-        let beyond = vectorized! {
-            let mut beyond = 0u64;
-            for i in 0..len {
-                time[i] = start + elapsed[i];
-                beyond |= u64::from(time[i] >= until[i]);
+        let len = padded(self.call.count);
+        if self.clocks.set(self.start, elapsed, len) && self.roams && !self.clocks.wanted.is_empty() {
+            for lane in 0..len {
+                if self.clocks.time[lane] >= self.clocks.until[lane] {
+                    self.enter(&self.run.model.covariates.segment(self.clocks.time[lane]), lane..lane + 1);
+                }
             }
-            beyond
-        };
-        if self.clocks.wanted.is_empty() {
-            return;
-        }
-        for lane in 0..if self.roams && beyond != 0 { len } else { 0 } {
-            if self.clocks.time[lane] >= self.clocks.until[lane] {
-                self.enter(&self.run.model.covariates.segment(self.clocks.time[lane]), lane..lane + 1);
-            }
-        }
-        let Clocks { time, anchor, lines, covariates, wanted, .. } = &mut *self.clocks;
-        vectorized! {
-            for (&column, [base, slope]) in wanted.iter().zip(lines.iter()) {
-                let args = [&*time, &*anchor, base, slope].map(Arg::Each);
-                block::map(args, len, &mut covariates[column], #[inline(always)] |[t, a, base, slope]| base + slope * (t - a));
-            }
+            self.clocks.set(self.start, elapsed, len);
         }
     }
 
+    #[inline(always)]
     fn read<'b>(
         run: &Run,
         clocks: &'b Clocks,
@@ -137,7 +149,7 @@ impl<'a> Clocked<'a> {
     }
 
     fn situate(&self, error: Error, block: &Batch, elapsed: &Block) -> Error {
-        let lane = if let Error::Fault(fault) = &error { fault.particle % block::LANES } else { 0 };
+        let lane = if let Error::Fault(fault) = &error { fault.particle % LANES } else { 0 };
         self.run.situate(error, block, self.start + elapsed[lane])
     }
 

@@ -2,7 +2,7 @@
 
 use super::clocked::{Clocked, Clocks};
 use super::{Component, Evaluator, Run};
-use crate::block::{Arg, Block, CHUNK, padded};
+use crate::block::{Arg, Block, CHUNK, LANES, padded};
 use crate::error::{Cause, Result};
 use crate::math::select;
 use crate::random::{Key, Stream};
@@ -30,6 +30,8 @@ pub struct Workspace {
     uniforms: Block,
     /// For one chunk: the running totals of the rates, from 0.
     totals: Vec<Chunk>,
+    /// For each change, its amount if that is the same for all lanes and times.
+    constants: Vec<Option<f64>>,
 }
 
 type Chunk = [f64; CHUNK];
@@ -42,15 +44,23 @@ fn chunk(arg: Arg, index: usize) -> Chunk {
     }
 }
 
-/// Adds `rate` to `below`. Returns non-zero if a rate is negative or not finite in a lane that still runs.
 #[inline(always)]
-fn accumulate(below: &Chunk, rate: &Chunk, elapsed: &Chunk, span: f64, total: &mut Chunk) -> u64 {
+fn accumulate(rate: &Chunk, sum: &mut Chunk, least: &mut Chunk, total: &mut Chunk) {
+    for i in 0..CHUNK {
+        sum[i] += rate[i];
+        total[i] = sum[i];
+        least[i] = select(rate[i] < least[i], rate[i], least[i]);
+    }
+}
+
+/// Whether a rate is negative or not finite in a lane that still runs.
+#[inline(always)]
+fn any_illegal(sum: &Chunk, least: &Chunk, elapsed: &Chunk, span: f64) -> bool {
     let mut illegal = 0;
     for i in 0..CHUNK {
-        total[i] = below[i] + rate[i];
-        illegal |= u64::from(!((rate[i] >= 0.0) & (total[i] < f64::INFINITY)) & (elapsed[i] < span));
+        illegal |= u64::from(!((least[i] >= 0.0) & (sum[i] < f64::INFINITY)) & (elapsed[i] < span));
     }
-    illegal
+    illegal != 0
 }
 
 /// Moves the clocks. Turns each uniform into a point among the rates, or into -1 if nothing happens.
@@ -68,10 +78,27 @@ fn wait(total: &Chunk, waits: &Chunk, hmax: f64, span: f64, elapsed: &mut Chunk,
     running
 }
 
+/// 1 in the lanes whose point lies in an event's stretch of the rates.
 #[inline(always)]
-fn change(points: &Chunk, low: &Chunk, high: &Chunk, amount: &Chunk, state: &mut Chunk) {
+fn hits(points: &Chunk, low: &Chunk, high: &Chunk) -> Chunk {
+    let mut hits = [0.0; CHUNK];
     for i in 0..CHUNK {
-        state[i] += select((low[i] <= points[i]) & (points[i] < high[i]), amount[i], 0.0);
+        hits[i] = select((low[i] <= points[i]) & (points[i] < high[i]), 1.0, 0.0);
+    }
+    hits
+}
+
+#[inline(always)]
+fn change_by(hits: &Chunk, amount: f64, state: &mut Chunk) {
+    for i in 0..CHUNK {
+        state[i] = hits[i].mul_add(amount, state[i]);
+    }
+}
+
+#[inline(always)]
+fn change_by_each(hits: &Chunk, amount: &Chunk, state: &mut Chunk) {
+    for i in 0..CHUNK {
+        state[i] += select(hits[i] != 0.0, amount[i], 0.0);
     }
 }
 
@@ -93,7 +120,7 @@ impl Events {
         (start, end): (f64, f64),
         key: Key,
     ) -> Result<()> {
-        let Workspace { clocks, elapsed, waits, uniforms, totals } = workspace;
+        let Workspace { clocks, elapsed, waits, uniforms, totals, constants } = workspace;
         let (span, live, len, events) = (end - start, block.count, padded(block.count), self.count());
         if span <= 0.0 {
             return Ok(());
@@ -107,30 +134,51 @@ impl Events {
 
         // Chunks from this one on have reached the end.
         let mut open_chunks = len / CHUNK;
+        // Random numbers are drawn a block at a time. This many chunks of them are used up.
+        let mut drawn = LANES / CHUNK;
         for round in 0..=self.limit {
             rates.evaluate(block, elapsed, None)?;
-            stream.exponentials(&mut waits[..open_chunks * CHUNK]);
-            stream.uniforms(&mut uniforms[..open_chunks * CHUNK]);
+            if drawn + open_chunks > LANES / CHUNK {
+                stream.exponentials(&mut waits[..]);
+                stream.uniforms(&mut uniforms[..]);
+                drawn = 0;
+            }
+            let (waits, uniforms) = (&waits.as_chunks().0[drawn..], &mut uniforms.as_chunks_mut().0[drawn..]);
+            drawn += open_chunks;
             let (outputs, states) = (&*rates.evaluator, block.block_mut(0));
+            if round == 0 {
+                let constant = |k: usize| match outputs.output(0, events + k) {
+                    Arg::Shared(amount) if amount.is_finite() => Some(amount),
+                    _ => None,
+                };
+                constants.clear();
+                constants.extend((0..self.changes.len()).map(constant));
+            }
             let (mut illegal_chunk, mut last_open) = (None, 0);
             vectorized! {
                 for c in 0..open_chunks {
-                    let (elapsed, points) = (&mut elapsed.as_chunks_mut().0[c], &mut uniforms.as_chunks_mut().0[c]);
-                    let mut illegal = 0;
-                    for event in 0..events {
-                        let (below, above) = totals.split_at_mut(event + 1);
-                        illegal |= accumulate(&below[event], &chunk(outputs.output(0, event), c), elapsed, span, &mut above[0]);
+                    let (elapsed, points) = (&mut elapsed.as_chunks_mut().0[c], &mut uniforms[c]);
+                    let (mut sum, mut least) = ([0.0; CHUNK], [0.0; CHUNK]);
+                    for (event, total) in totals[1..].iter_mut().enumerate() {
+                        accumulate(&chunk(outputs.output(0, event), c), &mut sum, &mut least, total);
                     }
-                    if illegal != 0 {
+                    if any_illegal(&sum, &least, elapsed, span) {
                         illegal_chunk = Some(c);
                         break;
                     }
-                    if wait(&totals[events], &waits.as_chunks().0[c], self.hmax, span, elapsed, points) != 0 {
+                    if wait(&sum, &waits[c], self.hmax, span, elapsed, points) != 0 {
                         last_open = c + 1;
                     }
-                    for (k, &(event, state)) in self.changes.iter().enumerate() {
-                        let (amount, state) = (chunk(outputs.output(0, events + k), c), &mut states[state].as_chunks_mut().0[c]);
-                        change(points, &totals[event], &totals[event + 1], &amount, state);
+                    let (mut last_event, mut lanes) = (usize::MAX, [0.0; CHUNK]);
+                    for (k, (&(event, state), constant)) in self.changes.iter().zip(&*constants).enumerate() {
+                        if std::mem::replace(&mut last_event, event) != event {
+                            lanes = hits(points, &totals[event], &totals[event + 1]);
+                        }
+                        let state = &mut states[state].as_chunks_mut().0[c];
+                        match *constant {
+                            Some(amount) => change_by(&lanes, amount, state),
+                            None => change_by_each(&lanes, &chunk(outputs.output(0, events + k), c), state),
+                        }
                     }
                 }
             };

@@ -4,6 +4,7 @@ use super::{Piece, shortest_step};
 use crate::block::{Arg, Block, LANES, map, padded};
 use crate::error::Result;
 use crate::math::{exp, ln, select};
+use crate::model::Variable;
 use crate::vectorized;
 
 const NODES: [f64; 6] = [1.0 / 5.0, 3.0 / 10.0, 4.0 / 5.0, 8.0 / 9.0, 1.0, 1.0];
@@ -37,6 +38,7 @@ pub struct Stages {
     /// The largest error, in units of the tolerance.
     error: Block,
     scratch: Block,
+    is_read: Vec<bool>,
 }
 
 /// `out = start + step * sum(weights * slopes)`, over the first `N` stages.
@@ -62,9 +64,11 @@ impl Stages {
         slopes.each_ref().map(|stage| &stage[state])
     }
 
-    fn make_point(&mut self, stage: usize, states: &[Block], elapsed: &Block, len: usize) {
+    fn make_point(&mut self, stage: usize, states: &[Block], len: usize) {
         let (weights, step) = (&WEIGHTS[stage], &self.step);
-        for (state, out) in self.points[stage % 2].iter_mut().enumerate() {
+        // A state that the field does not read matters only at the end, and to the test of stiffness.
+        let is_needed = |(state, _): &(usize, &mut Block)| stage >= 4 || self.is_read[*state];
+        for (state, out) in self.points[stage % 2].iter_mut().enumerate().filter(is_needed) {
             let (slopes, start, out) =
                 (Self::slopes_of(&self.slopes, state), &states[state], &mut out[..len]);
             vectorized! {
@@ -78,7 +82,10 @@ impl Stages {
                 }
             };
         }
-        let (args, node) = ([Arg::Each(elapsed), Arg::Each(step)], NODES[stage]);
+    }
+
+    fn set_time(&mut self, stage: usize, elapsed: &Block, len: usize) {
+        let (args, node) = ([Arg::Each(elapsed), Arg::Each(&self.step)], NODES[stage]);
         vectorized!(map(
             args,
             len,
@@ -107,6 +114,13 @@ impl Piece<'_, '_, '_> {
             .iter_mut()
             .chain(&mut stages.points)
             .for_each(|blocks| blocks.resize(states, Block::default()));
+        stages.is_read.clear();
+        stages.is_read.resize(states, false);
+        for variable in &self.field.evaluator.component().inputs {
+            if let Variable::State(state) = *variable {
+                stages.is_read[state] = true;
+            }
+        }
         stages.time = *self.elapsed;
         self.derivatives(&stages.time, None, &mut stages.slopes[0])?;
         let (mut evidence, mut forced) = ([0u8; LANES], [0u8; LANES]);
@@ -126,7 +140,10 @@ impl Piece<'_, '_, '_> {
                 break;
             }
             for stage in 0..6 {
-                stages.make_point(stage, self.block.block(0), self.elapsed, len);
+                stages.make_point(stage, self.block.block(0), len);
+                if self.field.reads_clock {
+                    stages.set_time(stage, self.elapsed, len);
+                }
                 self.derivatives(
                     &stages.time,
                     Some(&stages.points[stage % 2]),

@@ -1,3 +1,0 @@
-from pomprs.language.snippets import csnippet
-
-__all__ = ["csnippet"]
