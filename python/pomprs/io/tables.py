@@ -24,7 +24,7 @@ from pomprs.io.text import WHITESPACE, decoded, require_decoded, text_rows
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-class MissingFile(DataError, FileNotFoundError):
+class MissingFile(FileNotFoundError, DataError):
     """There is no file at the path."""
 
 

@@ -183,7 +183,7 @@ def mif2(
 
 def _read_steps(model: Pomp, rw_sd: Mapping[str, StepSize] | Sequence[str]) -> dict[str, Any]:
     """Each element's step size, as plain data."""
-    if not isinstance(rw_sd, Mapping):
+    if isinstance(rw_sd, Sequence):
         surface = Surface(model, by_element(model, dict.fromkeys(name_list("rw_sd", rw_sd)), "rw_sd"))
         kinds = zip(surface.est, surface.initial_only, strict=True)
         rw_sd = {name: _DEFAULT_INITIAL_STEP if initial else _DEFAULT_STEP for name, initial in kinds}

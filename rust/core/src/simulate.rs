@@ -48,6 +48,7 @@ pub fn simulate(run: &Run, swarm: &mut Swarm, recipe: Recipe, key: Key) -> Resul
         |worker, (mut batch, mut out): (Batch, Vec<_>)| {
             for n in 0..times {
                 run.control.check()?;
+                worker.carry_on(n > 0 && !whole);
                 run.advance(worker, &mut batch, n, key.child(1).child(n as u64))?;
                 let (states, observed) = out.split_at_mut(kept);
                 record(&batch, n, times, states, |block, state| Arg::Each(&batch.block(block)[state]));

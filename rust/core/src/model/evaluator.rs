@@ -100,22 +100,13 @@ impl Evaluator {
     }
 
     pub fn evaluate(&mut self, call: &Call, input: Input) -> Result<()> {
-        self.run(call, input, true)
-    }
-
-    /// As `evaluate`, but quicker if only per-lane variables other than parameters have changed since.
-    pub fn evaluate_again(&mut self, call: &Call, input: Input) -> Result<()> {
-        self.run(call, input, call.count > LANES || self.machine.is_none())
-    }
-
-    fn run(&mut self, call: &Call, input: Input, rebind: bool) -> Result<()> {
         if call.count == 0 {
             return Ok(());
         }
         if self.component.calls_back() {
             self.run_callback(call, input)?;
         } else {
-            self.run_program(call, input, rebind)?;
+            self.run_program(call, input)?;
         }
         if call.lenient || self.component.expect == Expect::Anything {
             return Ok(());
@@ -130,6 +121,27 @@ impl Evaluator {
             }
         }
         Ok(())
+    }
+
+    /// As `evaluate`, but quicker if only per-lane variables other than parameters have changed since.
+    #[inline]
+    pub fn evaluate_again<'a>(
+        &mut self,
+        call: &Call,
+        input: &impl Fn(usize, Variable) -> Arg<'a>,
+    ) -> Result<()> {
+        let component = &*self.component;
+        let is_plain =
+            call.count <= LANES && !component.draws && (call.lenient || component.expect == Expect::Anything);
+        if let Some(machine) = self.machine.as_mut().filter(|_| is_plain) {
+            machine.load(|k| input(0, component.inputs[k]));
+            machine.run(None, call.control, &component.role)?;
+            self.is_stored = false;
+            if machine.failed_lanes().next().is_none() {
+                return Ok(());
+            }
+        }
+        self.evaluate(call, input)
     }
 
     /// The fault for an unacceptable output of the last evaluation, which had this `call` and `input`.
@@ -149,7 +161,7 @@ impl Evaluator {
         fault
     }
 
-    fn run_program(&mut self, call: &Call, input: Input, rebind: bool) -> Result<()> {
+    fn run_program(&mut self, call: &Call, input: Input) -> Result<()> {
         let component = &*self.component;
         let Some(program) = component.program() else { return Ok(()) };
         let varies = |&variable: &Variable| {
@@ -157,9 +169,8 @@ impl Evaluator {
             Varies { by_lane, by_step: by_lane && !matches!(variable, Variable::Param(_)) }
         };
         let pattern = component.inputs.iter().map(varies);
-        self.machine.take_if(|machine| {
-            rebind && !pattern.clone().eq(machine.plan().signature().inputs.iter().copied())
-        });
+        self.machine
+            .take_if(|machine| !pattern.clone().eq(machine.plan().signature().inputs.iter().copied()));
         let machine = self.machine.get_or_insert_with(|| {
             Machine::new(
                 component.plan(program, Signature { inputs: pattern.collect(), feedback: Vec::new() }),
@@ -168,9 +179,7 @@ impl Evaluator {
         let blocks = call.count.div_ceil(LANES);
         for block in 0..blocks {
             let (read, live) = (|k: usize| input(block, component.inputs[k]), live(call.count, block));
-            if rebind {
-                machine.bind(live, read);
-            }
+            machine.bind(live, read);
             machine.load(read);
             machine.run(call.stream(component, block).as_mut(), call.control, &component.role)?;
             let failed = machine.failed_lanes().next();

@@ -60,6 +60,11 @@ fn find<'w>(evaluators: &'w mut Vec<Evaluator>, component: &Arc<Component>) -> &
 }
 
 impl Worker {
+    /// Says whether the next block to advance is the last one again, so that a solver may keep its step sizes.
+    pub fn carry_on(&mut self, is_same_block: bool) {
+        self.solver.carries_on = is_same_block;
+    }
+
     pub fn evaluator(&mut self, component: &Arc<Component>) -> &mut Evaluator {
         find(&mut self.evaluators, component)
     }

@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::ir::Op;
 use crate::ir::scalar::Failure;
 use crate::random::{Law, Sampler, Stream};
+use crate::vectorized;
 use std::sync::Arc;
 
 /// Triples (node, lane, value) for every draw, in order.
@@ -79,10 +80,13 @@ impl Machine {
         self.load_lanes(true, input);
     }
 
+    #[inline]
     fn load_lanes<'a>(&mut self, by_step: bool, input: impl Fn(usize) -> Arg<'a>) {
-        for &(index, register) in &self.plan.lane_inputs {
-            if self.plan.signature.inputs[index].by_step == by_step {
-                input(index).write(padded(self.live), &mut self.memory.registers[register]);
+        let (inputs, registers, len) =
+            (&self.plan.lane_inputs[usize::from(by_step)], &mut self.memory.registers, padded(self.live));
+        vectorized! {
+            for &(index, register) in inputs {
+                input(index).write(len, &mut registers[register]);
             }
         }
     }

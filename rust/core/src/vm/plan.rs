@@ -38,8 +38,8 @@ pub struct Plan {
     pub(super) first_stepped: usize,
     pub(super) fixed: ScalarCode,
     pub(super) stepped: ScalarCode,
-    /// Pairs (input, register).
-    pub(super) lane_inputs: Vec<(usize, usize)>,
+    /// Pairs (input, register): those that do not vary by step, and those that do.
+    pub(super) lane_inputs: [Vec<(usize, usize)>; 2],
     /// What differs by lane but not by step.
     pub(super) prologue: Vec<Instruction>,
     pub(super) body: Vec<Instruction>,
@@ -151,7 +151,10 @@ impl Plan {
             first_stepped,
             fixed,
             stepped,
-            lane_inputs: lane_inputs.iter().map(|&(input, node)| (input, places[node].index())).collect(),
+            lane_inputs: [false, true].map(|by_step| {
+                let alike = lane_inputs.iter().filter(|&&(_, node)| varies[node].by_step == by_step);
+                alike.map(|&(input, node)| (input, places[node].index())).collect()
+            }),
             prologue,
             loop_ends: registers::loop_ends(body.iter().map(|instruction| instruction.code)),
             body,

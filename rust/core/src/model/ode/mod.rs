@@ -43,6 +43,8 @@ pub struct Workspace {
     elapsed: Block,
     step: Block,
     stages: explicit::Stages,
+    /// Whether `step` belongs to the block that comes next.
+    pub(super) carries_on: bool,
 }
 
 /// The solve of one block between two cuts.
@@ -99,10 +101,13 @@ impl Field {
         (mut start, end): (f64, f64),
         key: Key,
     ) -> Result<()> {
-        let Workspace { clocks, elapsed, step, stages } = workspace;
+        let Workspace { clocks, elapsed, step, stages, carries_on } = workspace;
         let mut field = Clocked::new(run, evaluator, clocks, run.call(block, key));
         let (live, len, mut stiff) = (block.count, padded(block.count), [false; LANES]);
-        step[..len].fill(end - start);
+        step[..len]
+            .iter_mut()
+            .filter(|step| !*carries_on || **step == 0.0)
+            .for_each(|step| *step = end - start);
         while start < end {
             let knot = field.restart(start, false);
             let cut = if knot < end && !same_time(knot, end) { knot } else { end };
