@@ -13,7 +13,7 @@ demo: build
 	"$(BIN)/python" examples/demo.py
 
 test: build $(VENV)/.group-test
-	cargo test --release --locked -p pomprs-core
+	cargo test --release --locked --workspace
 	"$(BIN)/python" -m pytest -q -n auto --dist worksteal
 
 lint: build $(VENV)/.group-test $(VENV)/.group-lint

@@ -150,8 +150,8 @@ class Pomp:
         blueprint, start = engine.blueprint, engine.accumulate_from
         if start is not None and not (blueprint.accumvars and engine.t0 <= start):
             raise ModelError("accumulate_from needs accumvars, and must be at or after t0.")
-        if start is not None and start > engine.times[0]:
-            raise ModelError("accumulate_from must be at or before the first time.")
+        if start is not None and start >= engine.times[0]:
+            raise ModelError("accumulate_from must be before the first time.")
         check_data(engine)
         engine.own_times  # noqa: B018 (checks the covariates and the number of steps)
         self._adopt(engine, blueprint.values)
