@@ -5,7 +5,7 @@ SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.t
 
 export PYO3_PYTHON := $(BIN)/python
 
-.PHONY: build demo test lint format docs bench
+.PHONY: build demo test lint lint-rust lint-python format docs bench
 
 build: $(VENV)/.built
 
@@ -16,9 +16,13 @@ test: build $(VENV)/.group-test
 	cargo test --release --locked --workspace
 	"$(BIN)/python" -m pytest -q -n auto --dist worksteal
 
-lint: build $(VENV)/.group-test $(VENV)/.group-lint
+lint: lint-rust lint-python
+
+lint-rust: $(VENV)/.created
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+
+lint-python: build $(VENV)/.group-test $(VENV)/.group-lint
 	"$(BIN)/ruff" check
 	"$(BIN)/ruff" format --check
 	"$(BIN)/mypy"
@@ -47,4 +51,5 @@ $(VENV)/.group-%: $(VENV)/.created pyproject.toml
 
 $(VENV)/.built: $(VENV)/.created pyproject.toml $(SOURCES)
 	env -u CONDA_PREFIX VIRTUAL_ENV="$(abspath $(VENV))" "$(BIN)/maturin" develop --release --locked
+	"$(BIN)/python" -m compileall -q python
 	touch $@
