@@ -232,9 +232,7 @@ def _faults(surface: Surface, climb: Ascent) -> list[str]:
 
 def _doubts(climb: Ascent) -> list[str]:
     climbers, doubts = ranked(climb.climbers), []
-    again = (
-        "Search again from the best ends, with starts=fit.table.head(8), or with more starts or iterations."
-    )
+    again = "Search again with more starts or iterations, or go on from fit.model with pp.mif2."
     if climb.still_climbing:
         doubts.append(f"The likelihood was still rising in the last stage. {again}")
     elif len(climbers) > 1 and not _agree(climbers):
