@@ -54,7 +54,7 @@ ORDINARY = {
     "western code page": CLEAN.encode("cp1252"),
     "another code page in a comment": "# Заболеваемость\n".encode("cp1251") + CLEAN.encode(),
     "decomposed accents": CLEAN.replace("ü", "u\u0308"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "doubled carriage returns": CLEAN.replace("\n", "\r\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
@@ -171,7 +171,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(content, message, op
         ('{"t": [1, 2]}', "not a table"),
         (bytes(range(256)) * 3, "not text"),
         (b"PAR1 and no more", "damaged Parquet"),
-        (gzip.compress(CLEAN.encode())[:40], "compression is damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:40], "compression is damaged"),
     ],
 )
 def test_a_faulty_file_is_explained(content, message):
