@@ -9,6 +9,8 @@ import numbers
 from collections.abc import Callable, Iterable, Sequence
 from typing import ParamSpec, TypeVar
 
+import numpy as np
+
 from pomprs.errors import ModelError, quoted, suggest, unknown_name
 
 P = ParamSpec("P")
@@ -68,7 +70,10 @@ def real_number(name: str, value: object) -> float:
     """Any real number, NaN and the infinities included."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, but is {value!r}.")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:
+        raise ModelError(f"{name} is too large: no number may pass 1.8e308.") from None
 
 
 def finite_number(name: str, value: object) -> float:
@@ -103,7 +108,7 @@ def name_list(name: str, value: object) -> list[str]:
     """None, one name or several, as a list without repeats."""
     if value is None:
         return []
-    names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    names = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
     if not all(isinstance(item, str) for item in names):
         raise TypeError(f"{name} must be a name or a list of names, but is {value!r}.")
     if len(set(names)) < len(names):
