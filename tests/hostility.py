@@ -249,7 +249,8 @@ def run_capped(setup, *requests, gigabytes=2, seconds=10):
     It has `gigabytes` as its stated limit, a hard cap somewhat above that, and `seconds` for each request.
     Fails on any complaint. Returns each request's error message, or None where it gave a result."""
     __tracebackhide__ = True
-    pytest.importorskip("resource")
+    if sys.platform != "linux":
+        pytest.skip("only Linux enforces a cap on memory")
     done = subprocess.run(
         [sys.executable, __file__],
         input=json.dumps([setup, requests, gigabytes, seconds]),

@@ -7,9 +7,10 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable, Iterable, Sequence
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pomprs.errors import ModelError, quoted, suggest, unknown_name
 
@@ -68,12 +69,14 @@ def checked_options(function: Callable[P, R]) -> Callable[P, R]:
 
 def real_number(name: str, value: object) -> float:
     """Any real number, NaN and the infinities included."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, but is {value!r}.")
     try:
         return float(value)
     except OverflowError:
-        raise ModelError(f"{name} is too large: no number may pass 1.8e308.") from None
+        raise _too_large(name) from None
 
 
 def finite_number(name: str, value: object) -> float:
@@ -92,10 +95,39 @@ def positive_number(name: str, value: object, *, finite: bool = True) -> float:
 
 def whole_number(name: str, value: object, *, least: int = 1) -> int:
     """A count. A whole float, such as 1e4, will do."""
+    if type(value) is int and least <= value < 2**53:
+        return value
     number = real_number(name, value)
     if not (number.is_integer() and least <= number < 2.0**63):
         raise ModelError(f"{name} must be a whole number from {least} up (and below 2**63), but is {value}.")
     return int(number)
+
+
+def number_array(name: str, value: Any) -> NDArray[np.float64]:
+    """A number or an array of them as floats, with NaN for any that is null, None or masked."""
+    try:
+        array = np.asarray(value)
+        items = array.flat if array.dtype.kind == "O" else ()
+        if value is None or array.dtype.kind not in "biufO" or any(isinstance(x, str | bytes) for x in items):
+            raise TypeError
+        array = array.astype(float, copy=False)
+    except OverflowError:
+        raise _too_large(name) from None
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a number or an array of numbers, but is {value!r:.80}.") from None
+    is_masked = isinstance(value, np.ndarray) and hasattr(value, "mask")
+    return np.where(value.mask, np.nan, array) if is_masked else array
+
+
+def _too_large(name: str) -> ModelError:
+    return ModelError(f"{name} is too large: no number may pass 1.8e308.")
+
+
+def flag(name: str, value: object) -> bool:
+    """True or False. Anything else, such as "no", would be misread."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, but is {value!r:.80}.")
+    return bool(value)
 
 
 def one_of(name: str, value: object, choices: Sequence[str]) -> str:

@@ -38,15 +38,17 @@ class Call:
         self.name, self.engine = name, checked_model(model, name)._engine
         self.warnings: list[str] = []
         self.threads, self._quiet = thread_count(threads), quiet
-        self._bar, self._counted = ProgressBar(name, total, progress), 0
+        self._bar = None if progress is False else ProgressBar(name, total, progress)
+        self._counted = 0
 
     def __enter__(self) -> Self:
         check_stop()
         return self
 
     def __exit__(self, kind: type | None, *exception: object) -> None:
-        self._bar.__exit__()
-        if kind is None and not self._quiet:
+        if self._bar is not None:
+            self._bar.__exit__()
+        if self.warnings and kind is None and not self._quiet:
             warn(*dict.fromkeys(self.warnings))
 
     @property
@@ -61,7 +63,7 @@ class Call:
         dynamics: str = "rprocess",
         varying: Sequence[int] = (),
         lenient: bool = False,
-        tolerances: Tolerances = Tolerances(),  # noqa: B008
+        tolerances: Tolerances | None = None,
     ) -> _core.Run:
         """The parameters at the positions `varying` are read from the swarm. A `lenient` run gives NaN for a
         particle that fails."""
@@ -88,11 +90,13 @@ class Call:
     def poll(self, done: int) -> None:
         """The core calls this and the next two."""
         check_stop()
-        self._bar.update(done - self._counted)
+        if self._bar is not None:
+            self._bar.update(done - self._counted)
         self._counted = done
 
     def finish(self, done: int, messages: list[tuple[str, int, list[float]]], dropped: int) -> None:
-        self._bar.update(done - self._counted)
+        if self._bar is not None:
+            self._bar.update(done - self._counted)
         self._counted, warned, printed = 0, set(), False
         for role, index, values in messages:
             site = faults.site_of(self.engine.blueprint, role, index)

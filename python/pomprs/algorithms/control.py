@@ -13,9 +13,11 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from pomprs.arguments import whole_number
+from pomprs.arguments import flag, whole_number
 from pomprs.errors import ModelError
 
+# Requests for no more bytes than this need no check.
+SURE_TO_FIT = 1e7
 _MOST_THREADS = 1024
 # A bar appears unasked only for work that has run this many seconds.
 _PATIENCE = 1.0
@@ -27,7 +29,7 @@ def thread_count(threads: int | None) -> int:
     """None means `POMPRS_THREADS` or, without that, all the cores that this process may use."""
     if threads is None:
         setting = os.environ.get("POMPRS_THREADS", "")
-        if not setting.isdigit() or int(setting) < 1:
+        if not setting.isdecimal() or int(setting) < 1:
             return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         threads = int(setting)
     return min(whole_number("threads", threads), _MOST_THREADS)
@@ -53,8 +55,8 @@ class ProgressBar:
     """With `progress=None` it is shown only on long work, and only in a terminal or a notebook."""
 
     def __init__(self, label: str, total: float, progress: bool | None) -> None:
-        if not isinstance(progress, bool | None):
-            raise TypeError(f"progress must be True, False or None, but is {progress!r}.")
+        if progress is not None:
+            progress = flag("progress", progress)
         self._label, self._total, self._progress = label, total, progress
         self._done, self._start, self._bar = 0.0, time.monotonic(), None
 
@@ -96,26 +98,44 @@ def progress_bar(label: str, total: float, progress: bool | None) -> ProgressBar
 
 
 @functools.cache
-def _machine_memory() -> float:
+def _machine_memory() -> tuple[float, str]:
     limits = []
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if sys.platform == "win32":
+        import ctypes
+
+        kilobytes = ctypes.c_ulonglong()
+        if ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes)):
+            limits.append(1024 * kilobytes.value)
+    else:
+        with suppress(ValueError, OSError):
+            limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
-    return min(limits, default=64e9)
+    return (min(limits), "this machine's memory") if limits else (16e9, "a guess: set POMPRS_MEMORY_GB")
+
+
+def _process_caps() -> list[tuple[float, str]]:
+    """Those of `ulimit`, which clusters often set."""
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return [(cap, "this process's ulimit") for cap in caps if cap != resource.RLIM_INFINITY]
 
 
 def memory_limit() -> tuple[float, str]:
     """In bytes, and where it comes from."""
     with suppress(KeyError, ValueError):
-        return float(os.environ["POMPRS_MEMORY_GB"]) * 1e9, "POMPRS_MEMORY_GB"
-    return _machine_memory(), "this machine's memory"
+        if (gigabytes := float(os.environ["POMPRS_MEMORY_GB"])) > 0:
+            return gigabytes * 1e9, "POMPRS_MEMORY_GB"
+    return min([_machine_memory(), *_process_caps()])
 
 
 def require_memory(size: float, what: str, advice: str) -> None:
     """Refuse at once a request for `size` bytes that cannot fit."""
-    if size < 1e7:
+    if size <= SURE_TO_FIT:
         return
     limit, source = memory_limit()
     if size > limit:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from pomprs import _core
 from pomprs.algorithms.call import Call
 from pomprs.algorithms.collapse import collapse_warning
-from pomprs.algorithms.control import require_memory
-from pomprs.algorithms.result import Result
+from pomprs.algorithms.control import SURE_TO_FIT, require_memory
+from pomprs.algorithms.result import FrozenDict, Result
 from pomprs.algorithms.seeds import Seed, resolve_seed, stream_key
 from pomprs.arguments import checked_options, name_list, one_of, real_number, whole_number
 from pomprs.errors import ModelError
@@ -69,7 +68,7 @@ class PfilterResult(Result):
     loglik: float
     cond_loglik: Array
     ess: Array
-    _shares: Mapping[str, Array]
+    _shares: Array  # by time, and then by term of the density
     _kept: Mapping[str, pl.DataFrame]
 
     pred_mean = kept_property("pred_mean", "The states' means at each time, given the data before it.")
@@ -98,12 +97,15 @@ class PfilterResult(Result):
     @property
     def cond_loglik_by_observable(self) -> pl.DataFrame:
         """Each observable's part of `cond_loglik`, given the observables in the columns before it."""
-        return pl.DataFrame([self.model._column, *(pl.Series(name, x) for name, x in self._shares.items())])
+        engine = self.model._engine
+        terms = engine.need("dmeasure", "pfilter").outputs
+        names = [", ".join(engine.obs_names) or "all"] if terms == ("loglik",) else terms
+        return engine.frame(self.model._column, names, self._shares)
 
     @property
     def loglik_by_observable(self) -> dict[str, float]:
         """Each observable's share of `loglik`. A `dmeasure` of your own gives one share for all together."""
-        return {name: float(x.sum()) for name, x in self._shares.items()}
+        return {x.name: float(x.to_numpy().sum()) for x in self.cond_loglik_by_observable.get_columns()[1:]}
 
     def to_polars(self) -> pl.DataFrame:
         """The time, `cond_loglik` and `ess`."""
@@ -127,8 +129,9 @@ def particle_counts(particles: Any, times: int) -> list[int]:
     """One count for all times, or one for t0 and then one for each observation."""
     if callable(particles):
         particles = [particles(n) for n in range(times + 1)]
-    if isinstance(particles, numbers.Number | str | None) or np.ndim(particles) == 0:
+    if type(particles) is int or not np.iterable(particles) or isinstance(particles, str | Mapping | Set):
         return [whole_number("particles", particles)]
+    particles = list(particles)
     if len(particles) != times + 1:
         raise ModelError(
             f"particles has {len(particles)} counts, but needs {times + 1}: one for t0, and one for "
@@ -140,11 +143,14 @@ def particle_counts(particles: Any, times: int) -> list[int]:
 def require_filter_memory(counts: list[int], columns: int, saved: float = 0) -> None:
     """Two swarms of `columns`, their weights and ancestors, and `saved` more numbers."""
     size = max(counts) * (16.0 * columns + 12) + 8 * saved
-    require_memory(size, f"A filter with {max(counts):,} particles", "Use fewer particles, or keep less.")
+    if size > SURE_TO_FIT:
+        require_memory(size, f"A filter with {max(counts):,} particles", "Use fewer particles, or keep less.")
 
 
 def read_quantiles(quantiles: Any) -> list[float]:
-    levels = [real_number("quantiles", level) for level in np.atleast_1d(quantiles).tolist()]
+    levels = [
+        real_number("quantiles", level) for level in (quantiles if np.iterable(quantiles) else [quantiles])
+    ]
     if not levels or not all(0 <= level <= 1 for level in levels):
         raise ModelError(f"quantiles must be probabilities from 0 to 1, but are {quantiles!r}.")
     return levels
@@ -206,17 +212,18 @@ def read_keep(
     engine: Engine, keep: Any, quantiles: Any, counts: list[int], choices: Sequence[str] = KEEP
 ) -> tuple[list[str], list[float]]:
     """The tables to keep and the levels of their quantiles, once it is known that they fit."""
-    keep = [one_of("keep", name, choices) for name in name_list("keep", keep)]
     levels = list(QUANTILES) if quantiles is QUANTILES else read_quantiles(quantiles)
+    if keep is None:
+        require_filter_memory(counts, len(engine.state_names))
+        return [], levels
+    keep = [one_of("keep", name, choices) for name in name_list("keep", keep)]
     if "forecast" in keep:
         engine.need("emeasure", "keep=['forecast']")
     if "quantile" in engine.state_names and any("quantiles" in name for name in keep):
         raise ModelError(
             "A table of quantiles has a column 'quantile', and so has the state. Rename the state."
         )
-    saved = (
-        sum(name.startswith("saved") for name in keep) * np.mean(counts) * len(engine.times) if keep else 0
-    )
+    saved = sum(name.startswith("saved") for name in keep) * float(np.mean(counts)) * len(engine.times)
     require_filter_memory(counts, len(engine.state_names), saved * (len(engine.state_names) + 3))
     return keep, levels
 
@@ -248,21 +255,20 @@ def run_filter(
             call.warnings.append(
                 collapse_warning(call, model._values, found["cond_loglik"], *found["collapse"][1:])
             )
-        kept = {name: kept_table(call, model, name, found, counts, levels) for name in keep}
-    streams = [", ".join(engine.obs_names) or "all"] if dmeasure.outputs == ("loglik",) else dmeasure.outputs
+        kept = FrozenDict({name: kept_table(call, model, name, found, counts, levels) for name in keep})
     return PfilterResult(
         model=model,
         loglik=found["loglik"],
         cond_loglik=found["cond_loglik"],
         ess=found["ess"],
-        _shares=dict(zip(streams, found["shares"].reshape(len(engine.times), -1).T, strict=True)),
+        _shares=found["shares"],
         _kept=kept,
-        settings={
-            "particles": counts[0] if len(counts) == 1 else tuple(counts),
-            "keep": tuple(keep),
-            "quantiles": tuple(levels),
+        settings=FrozenDict(
+            particles=counts[0] if len(counts) == 1 else tuple(counts),
+            keep=tuple(keep),
+            quantiles=tuple(levels),
             **options,
-        },
+        ),
         seed=seed,
     )
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -28,13 +27,16 @@ class FrozenDict(dict[str, Any]):
         return FrozenDict, (dict(self),)
 
 
-def _frozen(value: object) -> object:
-    if isinstance(value, np.ndarray):
-        value = value.view()
-        value.flags.writeable = False
-    elif type(value) is dict:
-        return FrozenDict({key: _frozen(item) for key, item in value.items()})
-    return value
+def _freeze(values: dict[str, Any]) -> None:
+    """Put read-only forms in place of the arrays and dicts among `values`."""
+    for name, value in values.items():
+        kind = type(value)
+        if kind is np.ndarray:
+            values[name] = view = value.view()
+            view.setflags(False)
+        elif kind is dict:
+            _freeze(copy := dict(value))
+            values[name] = FrozenDict(copy)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -53,11 +55,11 @@ class Result(ABC):
     seed: int | None
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            object.__setattr__(self, field.name, _frozen(getattr(self, field.name)))
+        _freeze(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({name: _frozen(value) for name, value in state.items()})
+        self.__dict__.update(state)
+        _freeze(self.__dict__)
 
     @abstractmethod
     def to_polars(self) -> pl.DataFrame:

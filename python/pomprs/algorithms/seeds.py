@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import numbers
+import os
+import struct
 
 import numpy as np
 
@@ -11,9 +13,15 @@ from pomprs.errors import ModelError
 
 Seed = int | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None
 
+_HALVES = struct.Struct("<QQ")
+
 
 def resolve_seed(seed: Seed) -> int:
     """The number that, given as a seed, repeats the run. A generator is advanced."""
+    if type(seed) is int and seed >= 0:
+        return seed
+    if seed is None:
+        return int.from_bytes(os.urandom(16), "little")
     if isinstance(seed, numbers.Integral) and not isinstance(seed, bool):
         if int(seed) < 0:
             raise ModelError(f"seed must not be negative, but is {seed}.")
@@ -30,10 +38,14 @@ def resolve_seed(seed: Seed) -> int:
 
 def child_seed(seed: int, *path: int | str) -> int:
     """An independent seed for one named part of a run, such as ``child_seed(seed, "start", 3)``."""
-    text = "/".join([f"{seed:x}", *map(str, path)])
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=16).digest(), "little")
+    return int.from_bytes(_digest("/".join([f"{seed:x}", *map(str, path)]).encode()), "little")
 
 
 def stream_key(seed: int) -> tuple[int, int]:
     """The seed as the engine takes it."""
-    return divmod(child_seed(seed), 1 << 64)
+    low, high = _HALVES.unpack(_digest(b"%x" % seed))
+    return high, low
+
+
+def _digest(text: bytes) -> bytes:
+    return hashlib.blake2b(text, digest_size=16).digest()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from pomprs import _core
 from pomprs.algorithms.call import Call
-from pomprs.algorithms.control import require_memory
+from pomprs.algorithms.control import SURE_TO_FIT, require_memory
 from pomprs.algorithms.seeds import Seed, resolve_seed, stream_key
 from pomprs.arguments import checked_options, positive_number, whole_number
 from pomprs.errors import ModelError
@@ -34,7 +35,7 @@ def run_paths(
     keep_states: bool = True,
     observe: Linked | None = None,
     lenient: bool = False,
-    tolerances: Tolerances = Tolerances(),  # noqa: B008
+    tolerances: Tolerances | None = None,
 ) -> dict[str, Array]:
     """Each state kept and each output observed, as an array by path and then by time.
 
@@ -49,14 +50,16 @@ def run_paths(
         np.flatnonzero((sets != sets[0]).any(axis=0) & ~np.isnan(sets[0])).tolist() if len(sets) > 1 else []
     )
     size = 8.0 * count * (len(times.values) * (len(names) + 2) + 2 * (states + len(varying)))
-    require_memory(
-        size, f"{count:,} paths of {len(times.values):,} times", "Ask for fewer, or work in batches."
-    )
+    if size > SURE_TO_FIT:
+        what = f"{count:,} paths of {len(times.values):,} times"
+        require_memory(size, what, "Ask for fewer, or work in batches.")
     if start is None:
         engine.need("rinit", call.name)
     swarm = np.zeros((count, states + len(varying)))
-    swarm[:, :states] = 0 if start is None else start
-    swarm[:, states:] = np.repeat(sets[:, varying], repeats, axis=0)
+    if start is not None:
+        swarm[:, :states] = start
+    if varying:
+        swarm[:, states:] = np.repeat(sets[:, varying], repeats, axis=0)
     run = call.run(
         sets[0], times=times, dynamics=dynamics, varying=varying, lenient=lenient, tolerances=tolerances
     )
@@ -70,24 +73,31 @@ def paths_frame(
     paths: dict[str, Array], column: pl.Series, indices: Sequence[tuple[str, int]]
 ) -> pl.DataFrame:
     """`indices` has the name and length of each column that numbers the paths, slowest first."""
-    rows = inner = len(column) * int(np.prod([length for _, length in indices]))
+    rows = inner = len(column) * math.prod(length for _, length in indices)
     columns = []
     for name, length in indices:
         inner //= length
-        columns.append(
-            pl.Series(name, np.tile(np.repeat(np.arange(length), inner), rows // (inner * length)))
-        )
-    times = np.tile(column.to_physical().to_numpy(), rows // len(column))
-    columns.append(
-        pl.Series(column.name, times).cast(column.dtype)
-        if column.dtype.is_temporal()
-        else pl.Series(column.name, times)
-    )
-    values = (
-        pl.Series(name, path.reshape(-1), nan_to_null=bool(np.isnan(path.min())))
+        columns.append(pl.Series(name, _spread(np.arange(length), inner, rows)))
+    if rows > len(column):
+        times = pl.Series(column.name, _spread(column.to_physical().to_numpy(), 1, rows))
+        column = times.cast(column.dtype) if column.dtype.is_temporal() else times
+    first, *others = *columns, column
+    return first.to_frame().hstack(others + _value_columns(paths))
+
+
+def _spread(values: NDArray[Any], each: int, rows: int) -> NDArray[Any]:
+    """Each value `each` times, over and over until there are `rows`."""
+    spread = np.empty(rows, values.dtype)
+    spread.reshape(-1, len(values), each)[:] = values[:, None]
+    return spread
+
+
+def _value_columns(paths: dict[str, Array]) -> list[pl.Series]:
+    # Turning NaN into null copies the column, so a long one is searched first.
+    return [
+        pl.Series(name, path.ravel(), nan_to_null=path.size < 1000 or math.isnan(path.min()))
         for name, path in paths.items()
-    )
-    return pl.DataFrame([*columns, *values])
+    ]
 
 
 def read_tolerances(rtol: float, atol: float, max_steps: int) -> Tolerances:
@@ -158,9 +168,10 @@ def simulate(
             dynamics=engine.process_name,
             observe=observe,
         )
-    return paths_frame(
-        paths, timeline.column, [("param_set", len(sets))] * is_table(params) + [("sim", nsim)]
-    )
+    indices = [("param_set", len(sets))] if is_table(params) else []
+    if nsim == 1 and not indices:
+        return timeline.one_path.hstack(_value_columns(paths))
+    return paths_frame(paths, timeline.column, [*indices, ("sim", nsim)])
 
 
 @checked_options

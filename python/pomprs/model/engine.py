@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -76,6 +77,11 @@ class Times:
     column: pl.Series
     native: _core.Timeline
 
+    @cached_property
+    def one_path(self) -> pl.DataFrame:
+        """The columns that number the rows of a single simulation."""
+        return pl.DataFrame([pl.Series("sim", np.zeros(len(self.values), np.int64)), self.column])
+
 
 @dataclass(frozen=True)
 class Tolerances:
@@ -109,30 +115,37 @@ class Engine:
             name: (kind, index) for kind, names in kinds.items() for index, name in enumerate(names)
         }
         self._linked: dict[tuple[str, str], Linked] = {}
-        self._dynamics: dict[tuple[str, Tolerances], _core.Model] = {}
+        self._dynamics: dict[tuple[str | None, Tolerances | None], _core.Model] = {}
 
-    @property
+    @cached_property
     def data(self) -> Array:
         """A column for each of `data_names`, with NaN for null."""
         blueprint = self.blueprint
-        if not blueprint.has_data:
-            return np.full((len(self.times), len(self.data_names)), np.nan)
-        return as_matrix(
-            blueprint.data, [blueprint.column_names[name] for name in self.data_names], "the data"
-        )
+        if blueprint.has_data:
+            data = as_matrix(
+                blueprint.data, [blueprint.column_names[name] for name in self.data_names], "the data"
+            )
+        else:
+            data = np.full((len(self.times), len(self.data_names)), np.nan)
+        data.flags.writeable = False
+        return data
+
+    @cached_property
+    def _sources(self) -> dict[str, tuple[str, str]]:
+        components = self.blueprint.components
+        return {
+            function: (where, part)
+            for function, (sources, _) in _SOURCES.items()
+            for where, part in reversed(sources)
+            if where in components and part in components[where].parts
+        }
 
     def source_of(self, function: str) -> tuple[str, str] | None:
         """The component and part that give a basic function such as dmeasure."""
-        components = self.blueprint.components
-        found = (
-            (where, part)
-            for where, part in _SOURCES[function][0]
-            if where in components and part in components[where].parts
-        )
-        return next(found, None)
+        return self._sources.get(function)
 
     def has(self, function: str) -> bool:
-        return self.source_of(function) is not None
+        return function in self._sources
 
     @property
     def process_name(self) -> str:
@@ -141,7 +154,7 @@ class Engine:
 
     def need(self, function: str, caller: str) -> Linked:
         """A basic function, or an error that says how to give the model one."""
-        source = self.source_of(function)
+        source = self._sources.get(function)
         if source is None:
             sources, how = _SOURCES[function]
             nearest = self.blueprint.components.get(sources[-1][0])
@@ -151,7 +164,7 @@ class Engine:
                 else ""
             )
             raise ModelError(f"{caller} needs {function}, which this model lacks.{why} Give it {how}.")
-        return self.part(*source)
+        return self._linked.get(source) or self.part(*source)
 
     def need_data(self, caller: str) -> None:
         if not self.blueprint.has_data:
@@ -240,9 +253,9 @@ class Engine:
         ]
         return sorted(self.params.position[name] for name in self.params_read_by(*wheres))
 
-    def check_values(self, values: Array, free: Iterable[int] = ()) -> None:
+    def check_values(self, values: Array, free: Collection[int] = ()) -> None:
         """Refuse to run with parameters that have no value, except for those at the positions `free`."""
-        if np.isnan(values).any():
+        if np.isnan(values).any() if values.ndim > 1 else math.isnan(sum(values.tolist())):
             gaps = np.asarray(np.isnan(np.atleast_2d(values)).any(axis=0))
             missing = [self.params.names[k] for k in self._needed_params if gaps[k] and k not in free]
             if missing:
@@ -267,8 +280,8 @@ class Engine:
         given = self.blueprint.options["accumulate_from"]
         return None if given is None else self.axis.number(given, "accumulate_from")
 
-    def dynamics(self, which: str, caller: str, tolerances: Tolerances = Tolerances()) -> _core.Model:
-        """The states' model in the core, moved by "rprocess" or by "skeleton"."""
+    def dynamics(self, which: str | None, caller: str, tolerances: Tolerances | None = None) -> _core.Model:
+        """The states' model in the core, moved by "rprocess", by "skeleton" or by nothing."""
         if (which, tolerances) not in self._dynamics:
             pulses = [self.part(f"pulse {k + 1}", "draw") for k in range(len(self.blueprint.pulses))]
             updates = [(pulse.native, self.state_indices(pulse.outputs)) for pulse in pulses]
@@ -289,7 +302,7 @@ class Engine:
                 accumulators,
                 self.covariates,
                 self.part("rinit", "draw").native if self.has("rinit") else None,
-                self._process(which, caller, tolerances),
+                None if which is None else self._process(which, caller, tolerances or Tolerances()),
                 updates,
                 sorted(times, key=lambda pair: pair[0]),
             )
@@ -351,7 +364,7 @@ class Engine:
     def _times(self, origin: float, start: float, values: Array, column: pl.Series, data: Array) -> Times:
         self.check_covariates(start, values[-1])
         for process in (self.blueprint.rprocess, self.blueprint.skeleton):
-            if process is not None and (steps := (values[-1] - start) / process.dt) > MAX_STEPS:
+            if process is not None and (steps := (float(values[-1]) - start) / process.dt) > MAX_STEPS:
                 option = "hmax" if process.kind == "gillespie" else "dt"
                 raise DataError(
                     f"With {option}={process.dt:g}, each particle would take {steps:.3g} steps from "

@@ -48,7 +48,7 @@ class Checked(NamedTuple):
 
 
 def _as_mapping(params: Any) -> Mapping[str, Any]:
-    if not isinstance(params, dict) and is_table(params):
+    if is_table(params):
         frame = as_frame(params, "params")
         if frame.height != 1:
             raise ModelError(
@@ -104,11 +104,13 @@ class ParamLayout:
         self.position = {name: index for index, name in enumerate(self.names)}
 
     def merged(self, values: Vector, params: Any) -> Vector:
+        """A copy of `values` with the changes in `params`, if there are any."""
         if params is None:
             return values
         values = values.copy()
-        for name, value in _as_mapping(params).items():
-            if type(value) is float and value == value and name in self.position:
+        for name, value in (params if type(params) is dict else _as_mapping(params)).items():
+            is_plain = isinstance(value, float) or (type(value) is int and abs(value) < 2**53)
+            if is_plain and value == value and name in self.position:
                 values[self.position[name]] = value
                 continue
             variable, array = (

@@ -165,7 +165,7 @@ class Pomp:
         warn(*warnings)
 
     def _adopt(self, engine: Engine, values: NDArray[np.float64]) -> Pomp:
-        values.flags.writeable = False
+        values.setflags(False)
         object.__setattr__(self, "_engine", engine)
         object.__setattr__(self, "_values", values)
         return self
@@ -251,10 +251,11 @@ class Pomp:
         >>> pp.examples.flu().with_params(beta=2).params["beta"]
         2.0
         """
-        layout = self._engine.params
-        model = self._with_values(layout.merged(layout.merged(self._values, params), values or None))
-        is_reshaped = any(model._values[k] != self._values[k] for k in self._engine.shaping_params)
-        return model.replace() if is_reshaped else model
+        engine = self._engine
+        merged = engine.params.merged(self._values, params)
+        merged = engine.params.merged(merged, values) if values else merged
+        model, shaping = object.__new__(Pomp)._adopt(engine, merged), engine.shaping_params
+        return model.replace() if shaping and (merged[shaping] != self._values[shaping]).any() else model
 
     def replace(self, **changes: Any) -> Pomp:
         """A new model with some arguments changed. None removes a component.

@@ -114,6 +114,8 @@ class EstimationScale:
         The element that each coordinate is named for.
     ranges
         The open range of each estimated element, as far as it is declared.
+    groups
+        For each barycentric group, its estimated members and the sum that the fixed ones leave them.
     """
 
     def __init__(self, model: Pomp, est: Iterable[str], *, reduced: bool = True, where: str = "est") -> None:
@@ -124,19 +126,19 @@ class EstimationScale:
         self._position = engine.params.position
 
         declared_ranges, all_groups = _declared(model)
-        self._groups = [
+        self.groups = [
             self._share(group, where) for group in all_groups if not set(group).isdisjoint(self.names)
         ]
         self._reduced = reduced
         custom = engine.part("to_est", "draw").outputs if declared.to_est else ()
         self.custom = [name for name in self.names if name in custom]
 
-        shares = {name: (0.0, math.inf) for members, _ in self._groups for name in members}
+        shares = {name: (0.0, math.inf) for members, _ in self.groups for name in members}
         self.ranges = {
             name: (declared_ranges | shares).get(name, (-math.inf, math.inf)) for name in self.names
         }
         self._separate = [name for name in self.names if name not in shares and name not in self.custom]
-        last = {members[-1] for members, _ in self._groups} if reduced else set()
+        last = {members[-1] for members, _ in self.groups} if reduced else set()
         self.coordinates = [name for name in self.names if name not in last]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -166,7 +168,7 @@ class EstimationScale:
         values = {name: natural[..., position] for name, position in self._position.items()}
         with np.errstate(all="ignore"):
             result = {name: _to_line(values[name], *self.ranges[name]) for name in self._separate}
-            for members, _ in self._groups:
+            for members, _ in self.groups:
                 base = values[members[-1]] if self._reduced else sum_of([values[name] for name in members])
                 result |= {name: np.log(values[name] / base) for name in members}
             if self.custom:
@@ -194,13 +196,13 @@ class EstimationScale:
 
     def _natural(self, given: Mapping[str, Value]) -> dict[str, Value]:
         values = {name: _from_line(given[name], *self.ranges[name]) for name in self._separate}
-        for members, left in self._groups:
+        for members, left in self.groups:
             values |= _shares({name: given.get(name, 0.0) for name in members}, left)
         return values
 
     def _custom_inputs(self, given: Mapping[str, Value], natural: Mapping[str, Value]) -> dict[str, Value]:
         """A custom `from_est` sees every parameter on the estimation scale."""
-        shares = {name: np.log(natural[name]) for members, _ in self._groups for name in members}
+        shares = {name: np.log(natural[name]) for members, _ in self.groups for name in members}
         return {**self._fixed_on_scale, **given, **shares}
 
     @functools.cached_property
@@ -217,8 +219,8 @@ class EstimationScale:
         with np.errstate(all="ignore"):
             for name in self._separate:
                 total = total + _log_slope(given[name], *self.ranges[name])
-            natural = self._natural(given) if self._groups else {}
-            for members, left in self._groups:
+            natural = self._natural(given) if self.groups else {}
+            for members, left in self.groups:
                 total = total + sum(np.log(natural[name]) for name in members) - math.log(left)
             if self.custom:
                 own = [self.coordinates.index(name) for name in self.custom]

@@ -15,6 +15,8 @@ from pomprs.model.variables import make_variable
 
 
 def is_table(value: object) -> bool:
+    if value is None or type(value) is dict:
+        return False
     return isinstance(value, pl.DataFrame | pl.LazyFrame) or _is_pandas(value, "DataFrame")
 
 

@@ -96,7 +96,7 @@ class _Profiler:
     def _maximise(self, value: float) -> tuple[float, Array]:
         whole = self.fit.objective
         fixed = {self.name: value}
-        for members, left in whole.scale._groups:
+        for members, left in whole.scale.groups:
             if self.name in members:
                 if not 0 <= value < left:
                     return -np.inf, whole.model.with_params(fixed)._values
