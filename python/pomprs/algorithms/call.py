@@ -45,7 +45,7 @@ class Call:
         check_stop()
         return self
 
-    def __exit__(self, kind: type | None, *exception: object) -> None:
+    def __exit__(self, kind: type | None, error: object, traceback: object) -> None:
         if self._bar is not None:
             self._bar.__exit__()
         if self.warnings and kind is None and not self._quiet:
@@ -97,7 +97,12 @@ class Call:
     def finish(self, done: int, messages: list[tuple[str, int, list[float]]], dropped: int) -> None:
         if self._bar is not None:
             self._bar.update(done - self._counted)
-        self._counted, warned, printed = 0, set(), False
+        self._counted = 0
+        if messages:
+            self._relay(messages, dropped)
+
+    def _relay(self, messages: list[tuple[str, int, list[float]]], dropped: int) -> None:
+        warned, printed = set(), False
         for role, index, values in messages:
             site = faults.site_of(self.engine.blueprint, role, index)
             if site.kind != "warn":

@@ -27,6 +27,8 @@ _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
 def thread_count(threads: int | None) -> int:
     """None means `POMPRS_THREADS` or, without that, all the cores that this process may use."""
+    if type(threads) is int and 0 < threads <= _MOST_THREADS:
+        return threads
     if threads is None:
         setting = os.environ.get("POMPRS_THREADS", "")
         if not setting.isdecimal() or int(setting) < 1:

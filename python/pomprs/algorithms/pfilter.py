@@ -129,7 +129,7 @@ def particle_counts(particles: Any, times: int) -> list[int]:
     """One count for all times, or one for t0 and then one for each observation."""
     if callable(particles):
         particles = [particles(n) for n in range(times + 1)]
-    if type(particles) is int or not np.iterable(particles) or isinstance(particles, str | Mapping | Set):
+    elif type(particles) is int or not np.iterable(particles) or isinstance(particles, str | Mapping | Set):
         return [whole_number("particles", particles)]
     particles = list(particles)
     if len(particles) != times + 1:
@@ -142,9 +142,10 @@ def particle_counts(particles: Any, times: int) -> list[int]:
 
 def require_filter_memory(counts: list[int], columns: int, saved: float = 0) -> None:
     """Two swarms of `columns`, their weights and ancestors, and `saved` more numbers."""
-    size = max(counts) * (16.0 * columns + 12) + 8 * saved
+    most = max(counts)
+    size = most * (16.0 * columns + 12) + 8 * saved
     if size > SURE_TO_FIT:
-        require_memory(size, f"A filter with {max(counts):,} particles", "Use fewer particles, or keep less.")
+        require_memory(size, f"A filter with {most:,} particles", "Use fewer particles, or keep less.")
 
 
 def read_quantiles(quantiles: Any) -> list[float]:
@@ -203,8 +204,7 @@ def pfilter(
     >>> result.filter_mean.columns
     ['day', 'S', 'I', 'B']
     """
-    checked_model(model, "pfilter")
-    model = model if params is None else model.with_params(params)
+    model = checked_model(model, "pfilter").with_params(params)
     return run_filter("pfilter", _core.pfilter, model, particles, keep, quantiles, seed, threads, progress)
 
 
@@ -242,34 +242,37 @@ def run_filter(
 ) -> PfilterResult:
     """`native` takes the arguments of `_core.pfilter`, and then `options`."""
     engine = model._engine
-    counts, seed = particle_counts(particles, len(engine.times)), resolve_seed(seed)
-    engine.need_data(caller)
-    engine.need("rinit", caller)
-    dmeasure = engine.need("dmeasure", caller)
+    times = len(engine.times)
+    counts, seed = particle_counts(particles, times), resolve_seed(seed)
+    dmeasure = engine.filter_density(caller)
     keep, levels = read_keep(engine, keep, quantiles, counts)
 
-    with Call(caller, model, threads=threads, progress=progress, total=len(engine.times)) as call:
+    with Call(caller, model, threads=threads, progress=progress, total=times) as call:
         run = call.run(model._values)
         found = native(run, dmeasure.native, counts, [*keep, "shares"], levels, stream_key(seed), **options)
         if found["collapse"] is not None:
             call.warnings.append(
                 collapse_warning(call, model._values, found["cond_loglik"], *found["collapse"][1:])
             )
-        kept = FrozenDict({name: kept_table(call, model, name, found, counts, levels) for name in keep})
-    return PfilterResult(
-        model=model,
-        loglik=found["loglik"],
-        cond_loglik=found["cond_loglik"],
-        ess=found["ess"],
-        _shares=found["shares"],
-        _kept=kept,
-        settings=FrozenDict(
-            particles=counts[0] if len(counts) == 1 else tuple(counts),
-            keep=tuple(keep),
-            quantiles=tuple(levels),
-            **options,
-        ),
-        seed=seed,
+        kept = {name: kept_table(call, model, name, found, counts, levels) for name in keep} if keep else {}
+    for name in ("cond_loglik", "ess"):
+        found[name].setflags(False)
+    settings = {
+        "particles": counts[0] if len(counts) == 1 else tuple(counts),
+        "keep": tuple(keep),
+        "quantiles": tuple(levels),
+    }
+    return PfilterResult._of_frozen(
+        {
+            "settings": FrozenDict(settings, **options),
+            "seed": seed,
+            "model": model,
+            "loglik": found["loglik"],
+            "cond_loglik": found["cond_loglik"],
+            "ess": found["ess"],
+            "_shares": found["shares"],
+            "_kept": kept,
+        }
     )
 
 

@@ -6,7 +6,7 @@ import html
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 import polars as pl
@@ -56,6 +56,13 @@ class Result(ABC):
 
     def __post_init__(self) -> None:
         _freeze(self.__dict__)
+
+    @classmethod
+    def _of_frozen(cls, fields: dict[str, Any]) -> Self:
+        """The quick way in, for a caller that gives every field, with none that can be changed."""
+        result = object.__new__(cls)
+        object.__setattr__(result, "__dict__", fields)
+        return result
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)

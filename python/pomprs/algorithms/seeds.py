@@ -13,6 +13,7 @@ from pomprs.errors import ModelError
 
 Seed = int | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None
 
+_HASHER = hashlib.blake2b(digest_size=16)
 _HALVES = struct.Struct("<QQ")
 
 
@@ -48,4 +49,6 @@ def stream_key(seed: int) -> tuple[int, int]:
 
 
 def _digest(text: bytes) -> bytes:
-    return hashlib.blake2b(text, digest_size=16).digest()
+    hasher = _HASHER.copy()
+    hasher.update(text)
+    return hasher.digest()

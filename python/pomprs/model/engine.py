@@ -116,6 +116,7 @@ class Engine:
         }
         self._linked: dict[tuple[str, str], Linked] = {}
         self._dynamics: dict[tuple[str | None, Tolerances | None], _core.Model] = {}
+        self._filter_density: Linked | None = None
 
     @cached_property
     def data(self) -> Array:
@@ -172,6 +173,14 @@ class Engine:
                 f"{caller} needs data, and this model has none. Add them with model.replace(data=..., "
                 "times=...)."
             )
+
+    def filter_density(self, caller: str) -> Linked:
+        """dmeasure, once it is known that the model has the data and the rinit that a filter needs too."""
+        if self._filter_density is None:
+            self.need_data(caller)
+            self.need("rinit", caller)
+            self._filter_density = self.need("dmeasure", caller)
+        return self._filter_density
 
     def part(self, where: str, name: str) -> Linked:
         """The parts are "draw", "density", "mean", "var", "cov", "cdf" and "sf": see `derive`."""
@@ -282,7 +291,8 @@ class Engine:
 
     def dynamics(self, which: str | None, caller: str, tolerances: Tolerances | None = None) -> _core.Model:
         """The states' model in the core, moved by "rprocess", by "skeleton" or by nothing."""
-        if (which, tolerances) not in self._dynamics:
+        model = self._dynamics.get((which, tolerances))
+        if model is None:
             pulses = [self.part(f"pulse {k + 1}", "draw") for k in range(len(self.blueprint.pulses))]
             updates = [(pulse.native, self.state_indices(pulse.outputs)) for pulse in pulses]
             times = [
@@ -297,7 +307,7 @@ class Engine:
                 )
                 times.insert(0, (self.accumulate_from, len(updates)))
                 updates.append((zeros, accumulators))
-            self._dynamics[which, tolerances] = _core.Model(
+            model = self._dynamics[which, tolerances] = _core.Model(
                 len(self.state_names),
                 accumulators,
                 self.covariates,
@@ -306,7 +316,7 @@ class Engine:
                 updates,
                 sorted(times, key=lambda pair: pair[0]),
             )
-        return self._dynamics[which, tolerances]
+        return model
 
     def _process(self, which: str, caller: str, tolerances: Tolerances) -> _core.Process:
         linked, process = self.need(which, caller), getattr(self.blueprint, which)

@@ -251,11 +251,14 @@ class Pomp:
         >>> pp.examples.flu().with_params(beta=2).params["beta"]
         2.0
         """
+        model = self if params is None else self._merged(params)
+        return model._merged(values) if values else model
+
+    def _merged(self, params: Any) -> Pomp:
         engine = self._engine
-        merged = engine.params.merged(self._values, params)
-        merged = engine.params.merged(merged, values) if values else merged
-        model, shaping = object.__new__(Pomp)._adopt(engine, merged), engine.shaping_params
-        return model.replace() if shaping and (merged[shaping] != self._values[shaping]).any() else model
+        values, shaping = engine.params.merged(self._values, params), engine.shaping_params
+        model = object.__new__(Pomp)._adopt(engine, values)
+        return model.replace() if shaping and (values[shaping] != self._values[shaping]).any() else model
 
     def replace(self, **changes: Any) -> Pomp:
         """A new model with some arguments changed. None removes a component.
