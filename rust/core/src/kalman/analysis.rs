@@ -65,7 +65,7 @@ impl Analysis {
         let (project, gain) = if rank == 0 {
             (inverse, root)
         } else {
-            let Spectrum { values, vectors } = whitened.svd()?.left;
+            let Spectrum { values, vectors } = whitened.svd()?;
             let shrink = |i, k: usize| vectors[(i, k)] * (1.0 / libm::hypot(1.0, values[k]) - 1.0);
             (vectors.transposed().times(&inverse), root.times(&Matrix::from_fn(rank, values.len(), shrink)))
         };

@@ -17,12 +17,6 @@ pub struct Spectrum {
     pub vectors: Matrix,
 }
 
-/// `left.vectors * diag(left.values) * right'`, with as many values as the shorter side has entries.
-pub struct Svd {
-    pub left: Spectrum,
-    pub right: Matrix,
-}
-
 /// Why a square matrix is no covariance.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 pub enum NotCovariance {
@@ -219,30 +213,13 @@ impl Matrix {
         })
     }
 
-    /// The thin singular value decomposition, if the matrix is finite and not empty.
-    pub fn svd(&self) -> Option<Svd> {
+    /// The singular values, as many as the shorter side has entries, and their left vectors, if the matrix is
+    /// finite and not empty.
+    pub fn svd(&self) -> Option<Spectrum> {
         let svd = self.view()?.thin_svd().ok()?;
         let count = self.rows.min(self.cols);
         let values = (0..count).map(|k| svd.S()[k]).collect();
-        Some(Svd {
-            left: Spectrum { values, vectors: Self::from_fn(self.rows, count, |i, k| svd.U()[(i, k)]) },
-            right: Self::from_fn(self.cols, count, |i, k| svd.V()[(i, k)]),
-        })
-    }
-
-    /// The `x` that minimises `|self * x - b|`, if the columns are finite and independent.
-    pub fn least_squares(&self, b: &[f64]) -> Option<Vec<f64>> {
-        // Columns of unit length make the test of rank independent of their units.
-        let columns = self.transposed();
-        let scale: Vec<f64> = (0..self.cols).map(|j| reciprocal_or_zero(norm(columns.row(j)))).collect();
-        let Svd { left, right } =
-            Self::from_fn(self.rows, self.cols, |i, j| self[(i, j)] * scale[j]).svd()?;
-        if *left.values.get(self.cols - 1)? <= self.rounding() * left.values[0] {
-            return None;
-        }
-        let mut rotated = left.vectors.transposed().times_vector(b);
-        rotated.iter_mut().zip(&left.values).for_each(|(x, value)| *x /= value);
-        Some(right.times_vector(&rotated).iter().zip(&scale).map(|(x, scale)| x * scale).collect())
+        Some(Spectrum { values, vectors: Self::from_fn(self.rows, count, |i, k| svd.U()[(i, k)]) })
     }
 
     /// The roots of the diagonal, and the matrix divided by them on both sides.
@@ -352,16 +329,9 @@ mod tests {
 
         #[test]
         fn squared_singular_values_are_the_eigenvalues(m in matrices()) {
-            let squares: Vec<f64> = m.svd().unwrap().left.values.iter().map(|x| x * x).collect();
+            let squares: Vec<f64> = m.svd().unwrap().values.iter().map(|x| x * x).collect();
             prop_assert!(close(&squares, &m.gram().symmetric_eigen().unwrap().values[..squares.len()]));
         }
-    }
-
-    #[test]
-    fn least_squares_fits_a_line_and_refuses_dependent_columns() {
-        let design = Matrix::from_fn(4, 2, |i, j| if j == 0 { 1.0 } else { i as f64 });
-        assert!(close(&design.least_squares(&[1.0, 2.0, 2.0, 5.0]).unwrap(), &[0.7, 1.2]));
-        assert_eq!(Matrix::from_fn(4, 2, |i, j| (i * (j + 1)) as f64).least_squares(&[1.0; 4]), None);
     }
 
     #[test]

@@ -53,12 +53,12 @@ impl JointRoot {
         }
         let root = Matrix::from_fn(count, count, |i, j| self.rows[(i, j)]);
         let scaled = Matrix::from_fn(count, count, |i, j| root[(i, j)] * reciprocal_or_zero(sd(i)));
-        let values = scaled.svd()?.left.values;
+        let values = scaled.svd()?.values;
         let rank = values.iter().filter(|&&value| value > tol.sqrt() * values[0]).count();
         if rank == count {
             return None;
         }
-        let vectors = root.svd()?.left.vectors;
+        let vectors = root.svd()?.vectors;
         Some(Reduction {
             basis: Matrix::from_fn(rank, count, |k, i| vectors[(i, k)]),
             slack: (0..count).map(|i| 10.0 * (tol * count as f64).sqrt() * sd(i)).collect(),
