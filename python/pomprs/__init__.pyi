@@ -17,7 +17,8 @@ from .algorithms.fitting.profile import FitProfile
 from .algorithms.fitting.result import FitResult
 from .algorithms.forecast import forecast
 from .algorithms.hmm.grid import Grid
-from .algorithms.hmm.likelihood import hmm, hmm_objfun
+from .algorithms.hmm.likelihood import hmm
+from .algorithms.hmm.objective import hmm_objfun
 from .algorithms.hmm.result import HmmResult
 from .algorithms.kalman import KalmanResult, kalman_filter
 from .algorithms.mcap import McapResult, mcap

@@ -43,6 +43,20 @@ def test_warnings_have_numbers(model, grid, text):
     assert len(caught) == 1
 
 
+@pytest.mark.parametrize("times", [[6], [1, 7], [6, 12]])
+def test_a_count_that_leaves_the_grid_between_observations_is_noticed(times):
+    """It is large at one step in six, and small at every observation."""
+
+    def step(x, t):
+        return dict(x=dist.Poisson(np.where(t % 6 == 3, 20.0, 0.1) + 0 * x))
+
+    model = walk(rprocess=pp.discrete_time(step), params=dict(r=0.5))
+    model = model.replace(data={"time": times, "y": [0.0] * len(times)}, times="time")
+    with pytest.warns(pp.PompWarning, match="too narrow.*expected to leave"):
+        pp.hmm(model, pp.Grid(x=range(10)))
+    pp.hmm(model, pp.Grid(x=range(60)))
+
+
 def test_a_natural_boundary_is_no_edge():
     model = walk([0.1, 0.0, 0.2], rprocess=pp.discrete_time(lambda x, q: dict(x=dist.Exponential(q))))
     assert pp.hmm(model, pp.Grid(x=(0, 8))).smoothed[:, 0].min() > 0.05
@@ -69,7 +83,7 @@ def test_impossible_data_give_minus_infinity_and_no_decoding():
         (walk(rprocess=pp.discrete_time(lambda x, q, rng: dict(x=rng.normal(x, q)))), GRID, "dprocess"),
         (walk(rinit=lambda rng: dict(x=rng.normal())), GRID, "initial='uniform'"),
         (walk(measure=None, rmeasure=lambda x, r: dict(y=x + r)), GRID, "dmeasure"),
-        (walk(accumvars=["x"]), GRID, "accumulator"),
+        (walk(pulses=[pp.Pulse(lambda x, rng: dict(x=rng.normal(x)), [2])]), GRID, "pulse 1 is random"),
         (walk(), pp.Grid(X=(0, 1)), "Did you mean 'x'"),
         (walk(rinit=lambda: dict(x=0, z=1)), GRID, "'z'"),
         (walk(), pp.Grid(x=range(5)), "continuous"),

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from pomprs import _core
 from pomprs.algorithms.call import Call
 from pomprs.algorithms.collapse import collapse_warning
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.pfilter import Particles, particle_counts, require_filter_memory
+from pomprs.algorithms.resampling import random_rows
 from pomprs.algorithms.result import FrozenDict, Result
 from pomprs.algorithms.seeds import Seed, child_seed, resolve_seed, stream_key
 from pomprs.arguments import checked_options, finite_number, name_list, whole_number
@@ -67,7 +67,10 @@ class Bsmc2Result(Result):
     @checked_options
     def sample_params(self, n: int, *, seed: Seed = None) -> pl.DataFrame:
         """`n` random rows of `posterior`."""
-        return self.posterior[random_rows(len(self.posterior), whole_number("n", n), resolve_seed(seed))]
+        rows = random_rows(
+            len(self.posterior), whole_number("n", n), resolve_seed(seed), self.posterior.width
+        )
+        return self.posterior[rows]
 
     def summary(self) -> pl.DataFrame:
         """Each estimated parameter's posterior mean, sd, median and 95% interval."""
@@ -99,12 +102,6 @@ class Bsmc2Result(Result):
             "particles": len(self.posterior),
             "least ess": float(self.ess.min()),
         }
-
-
-def random_rows(available: int, wanted: int, seed: int) -> NDArray[np.intp]:
-    """Row numbers in random order, none used again until all have been."""
-    require_memory(16.0 * wanted, f"{wanted:,} draws", "Ask for fewer.")
-    return np.resize(np.random.default_rng(seed).permutation(available), wanted)
 
 
 def _draw_prior(call: Call, model: Pomp, est: Any, count: int, seed: int) -> tuple[EstimationScale, Array]:

@@ -11,10 +11,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pomprs import _core
-from pomprs.algorithms.bsmc2 import Bsmc2Result, random_rows
+from pomprs.algorithms.bsmc2 import Bsmc2Result
 from pomprs.algorithms.call import Call
+from pomprs.algorithms.chance import random_jumps
 from pomprs.algorithms.ensemble import EnsembleResult
 from pomprs.algorithms.pfilter import require_filter_memory
+from pomprs.algorithms.resampling import random_rows
 from pomprs.algorithms.seeds import child_seed, stream_key
 from pomprs.algorithms.simulate import paths_frame
 from pomprs.arguments import whole_number
@@ -95,12 +97,7 @@ def particles_for(source: Any, particles: int | None, least: int = 0) -> int:
 def unfiltered_dynamics(call: Call, source: Any) -> str | None:
     """The dynamics to follow from t0 if the states are not to be filtered, or else None."""
     engine = call.engine
-    settled = all(
-        not part.draws and set(part.families.values()) <= {"Point"}
-        for where, part in engine.blueprint.components.items()
-        if where == "rinit" or where.startswith("pulse")
-    )
-    if settled and dynamics_of(call, source) == "skeleton":
+    if not random_jumps(engine) and dynamics_of(call, source) == "skeleton":
         return "skeleton"
     if engine.has("dmeasure") or not hasattr(source, "sample_params"):
         return None

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from pomprs.algorithms.bsmc2 import Bsmc2Result, random_rows
+from pomprs.algorithms.bsmc2 import Bsmc2Result
 from pomprs.algorithms.call import Call
 from pomprs.algorithms.conditioning import (
     ParamSets,
@@ -22,8 +22,10 @@ from pomprs.algorithms.conditioning import (
 )
 from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.ensemble import EnsembleResult
+from pomprs.algorithms.hmm.result import HmmResult
 from pomprs.algorithms.kalman import KalmanResult, linear_model
 from pomprs.algorithms.pfilter import read_quantiles
+from pomprs.algorithms.resampling import random_rows
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, child_seed, resolve_seed, stream_key
 from pomprs.algorithms.simulate import run_paths
@@ -78,7 +80,7 @@ def _linear_paths(call: Call, result: KalmanResult, future: Times, nsim: int, se
     require_memory(
         16.0 * nsim * steps[-1] * len(names), f"{nsim:,} paths of {steps[-1]:,.0f} steps", "Ask for fewer."
     )
-    start = {"x0": result.filter_mean.to_numpy()[-1, 1:].astype(float), "P0": result.filter_cov[-1]}
+    start = {"x0": np.array(result.filter_mean.row(-1)[1:]), "P0": result.filter_cov[-1]}
     paths = linear_model({**result.settings, **start}).simulate(
         call.control, nsim, int(steps[-1]), stream_key(seed)
     )
@@ -97,6 +99,13 @@ def _kept_starts(source: Bsmc2Result | EnsembleResult, nsim: int, seed: int) -> 
         *source.model._engine.params.sets(source.model._values, None if params is None else params[rows])
     )
     return states.to_numpy()[rows], sets.take(np.arange(nsim) % len(sets.values))
+
+
+def _grid_starts(source: HmmResult, nsim: int, seed: int) -> tuple[Array, ParamSets]:
+    last = source.smoothed[-1].ravel()
+    states = source.grid.values(np.random.default_rng(seed).choice(len(last), nsim, p=last / last.sum()))
+    sets = ParamSets(np.tile(source.model._values, (nsim, 1)), [])
+    return np.column_stack([states[name] for name in source.model.state_names]), sets
 
 
 def _filtered_starts(
@@ -194,7 +203,7 @@ def forecast(
             "This forecast starts where the filter ended, so it takes neither params nor particles. Run "
             "the filter again with them, or give the result's .model."
         )
-    has_states = is_as_found and isinstance(source, KalmanResult | EnsembleResult | Bsmc2Result)
+    has_states = is_as_found and isinstance(source, KalmanResult | EnsembleResult | Bsmc2Result | HmmResult)
     past, future = _split_times(engine, times, may_rewind=not has_states)
     width = len(engine.state_names) + len(engine.obs_names) + 2
     size = 8.0 * nsim * (len(future.values) * width + 2 * len(engine.params.names))
@@ -211,6 +220,8 @@ def forecast(
             )
         if has_states and isinstance(source, EnsembleResult | Bsmc2Result):
             start, sets = _kept_starts(source, nsim, start_seed)
+        elif has_states and isinstance(source, HmmResult):
+            start, sets = _grid_starts(source, nsim, start_seed)
         else:
             sets = param_sets(call, source, model, params, most_sets, seed)
             start, sets = _filtered_starts(call, source, sets, past, particles, nsim, start_seed)

@@ -22,6 +22,7 @@ from pomprs.algorithms.conditioning import (
     unfiltered_dynamics,
 )
 from pomprs.algorithms.control import require_memory
+from pomprs.algorithms.hmm.result import HmmResult
 from pomprs.algorithms.kalman import KalmanResult
 from pomprs.algorithms.pfilter import read_quantiles, require_filter_memory
 from pomprs.algorithms.result import Result
@@ -96,7 +97,8 @@ def smooth(
     Parameters
     ----------
     model : Pomp or result
-        A fit with parameter uncertainty gives each path its own parameters.
+        A fit with parameter uncertainty gives each path its own parameters. The result of `hmm` gives exact
+        draws on its grid, unless `particles`, `method` or `params` is given.
     particles : int, optional
         In each filter. By default 1000, or the result's own number if that is more.
     draws : int
@@ -134,14 +136,19 @@ def smooth(
             "The Kalman filter's result is already smoothed: read its .smooth_mean and .smooth_cov."
         )
     source, model, seed = model, model_of(model, "smooth"), resolve_seed(seed)
-    particles, draws = particles_for(source, particles), whole_number("draws", draws)
     method = one_of("method", method, ["auto", "backward", "ancestry"])
+    is_as_found = params is None and particles is None and method == "auto"
+    particles, draws = particles_for(source, particles), whole_number("draws", draws)
     levels = None if quantiles is None else read_quantiles(quantiles)
     engine, times = model._engine, len(model.times)
     size = 8.0 * draws * (3 * times * (len(engine.state_names) + 2) + 2 * len(engine.params.names))
     require_memory(size, f"{draws:,} draws of {times:,} times", "Ask for fewer.")
 
     with Call("smooth", model, threads=threads, progress=progress, total=draws * times) as call:
+        if isinstance(source, HmmResult) and is_as_found:
+            exact = source.sample_paths(draws, seed=seed)
+            paths = {name: exact[name].to_numpy().reshape(draws, -1) for name in engine.state_names}
+            return paths_table(call, paths, model._column, None, levels)
         sets = param_sets(call, source, model, params, draws, seed)
         obstacle = "not asked for" if method == "ancestry" else _obstacle(call, source, sets)
         if method == "backward" and obstacle:

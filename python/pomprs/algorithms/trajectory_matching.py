@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pomprs.algorithms.call import Call
+from pomprs.algorithms.chance import random_jumps
 from pomprs.algorithms.objective import Array, Objective, objective_fields
 from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.algorithms.simulate import read_tolerances, run_paths
@@ -170,12 +171,6 @@ class SquaresObjective(TrajectoryObjective):
         return np.asarray(np.interp(noisy, images, table))
 
 
-def _is_random(model: Pomp) -> bool:
-    components = model._engine.blueprint.components
-    starts = [item for where, item in components.items() if where == "rinit" or where.startswith("pulse")]
-    return any(item.draws or set(item.families.values()) - {"Point"} for item in starts)
-
-
 @checked_options
 def traj_objfun(
     model: Pomp,
@@ -231,7 +226,7 @@ def traj_objfun(
     fields = objective_fields(model, est, params, fail_value, threads)
     fields["tolerances"] = read_tolerances(rtol, atol, max_steps)
     resolved = resolve_seed(seed)
-    fields["seed"] = resolved if _is_random(model) else None
+    fields["seed"] = resolved if random_jumps(model._engine) else None
     if one_of("loss", loss, ["likelihood", "squares"]) == "likelihood":
         if transform is not None:
             raise ModelError("transform applies only to least squares. Give loss='squares' with it.")

@@ -5,7 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from pomprs.algorithms.call import Array, Call
 from pomprs.algorithms.hmm.grid import Grid
+from pomprs.algorithms.hmm.layout import Layout
 from pomprs.model.engine import Engine
 
 # Probability in the outermost hundredth of the cells.
@@ -14,9 +18,35 @@ _EDGE = 1e-3
 _LOST, _LOST_FROM_COUNTS, _LOST_AT_START = 1e-2, 1e-4, 1e-3
 # A normal distribution with this much in one cell has an sd of about two thirds of a cell.
 _PEAK = 0.55
+# Up to this many cells times observations, a doubt about the grid is checked against all the data.
+_MOST_SMOOTHED = 2_000_000
 
 
-def grid_warnings(engine: Engine, grid: Grid, rule: str, survey: Mapping[str, Any]) -> list[str]:
+def filter_and_judge(
+    call: Call, layout: Layout, grid: Grid, rule: str, values: Array
+) -> tuple[float, Array, float]:
+    """The log likelihood, its terms and the depth of the band. Adds any warnings to the call's."""
+    engine, run = call.engine, layout.run(call, values)
+    loglik, terms, depth, survey = layout.native.filter(run)
+    doubts = _grid_warnings(engine, grid, rule, survey)
+    if loglik == -np.inf:
+        impossible = np.flatnonzero(terms == -np.inf)
+        call.warnings.append(
+            "The likelihood is 0: no cell that the states can reach could give the data at "
+            f"{len(impossible)} of the times, first at {engine.axis.describe(engine.times[impossible[0]])}. "
+            "Widen the grid, or allow more noise."
+        )
+    elif any("narrow" in doubt for doubt in doubts) and grid.size * len(terms) <= _MOST_SMOOTHED:
+        # Before the first datum, a flat start reaches the edges whatever the data say.
+        smoothed = _grid_warnings(engine, grid, rule, layout.native.survey_smoothed(run, depth))
+        doubts = [doubt for doubt in smoothed if "narrow" in doubt] + [
+            doubt for doubt in doubts if "coarse" in doubt
+        ]
+    call.warnings += doubts
+    return loglik, terms, depth
+
+
+def _grid_warnings(engine: Engine, grid: Grid, rule: str, survey: Mapping[str, Any]) -> list[str]:
     """From what the core saw of the states' distributions."""
     narrow, coarse = [], []
     lost, intervals = survey["lost"], survey["intervals"]

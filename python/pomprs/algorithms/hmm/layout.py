@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from pomprs import _core
 from pomprs.algorithms.call import Array, Call
+from pomprs.algorithms.chance import random_jumps
 from pomprs.algorithms.control import memory_limit, require_memory
 from pomprs.algorithms.hmm.grid import Axis, Grid
 from pomprs.arguments import one_of
@@ -147,11 +148,10 @@ def lay_out(engine: Engine, grid: Grid, rule: str, initial: str, caller: str) ->
 def _new_layout(engine: Engine, grid: Grid, rule: str, initial: str, caller: str) -> Layout:
     blueprint = engine.blueprint
     engine.need_data(caller)
-    if blueprint.accumvars or blueprint.pulses:
-        what = f"the accumulator {quoted(blueprint.accumvars)}" if blueprint.accumvars else "pulses"
+    if pulses := [where for where in random_jumps(engine) if where != "rinit"]:
         raise ModelError(
-            f"A model with {what} cannot go on a grid. Let the step itself make the change, as it can from "
-            "t, or use pfilter."
+            f"A grid needs pulses that return plain numbers, and {pulses[0]} is random. Let the step itself "
+            "make the change, as it can from t, or use pfilter."
         )
     dmeasure = engine.need("dmeasure", caller)
     step = _laws(engine, grid, "rprocess", "dprocess") or ([], [engine.need("dprocess", caller).native])
@@ -167,10 +167,7 @@ def _new_layout(engine: Engine, grid: Grid, rule: str, initial: str, caller: str
         f"A grid of {grid.size:,} cells",
         "Use fewer: a few to each sd of a step are enough.",
     )
-    if blueprint.rprocess is None:
-        dynamics = _core.Model(len(engine.state_names), [], engine.covariates, None, None, [], [])
-    else:
-        dynamics = engine.dynamics("rprocess", caller)
+    dynamics = engine.dynamics(None if blueprint.rprocess is None else "rprocess", caller)
     axes = [(a.name, engine.slots[a.name][1], a.lower, a.width, a.cells, a.integer) for a in grid.axes]
     weight = -math.log(grid.size) if initial == "uniform" else 0.0
     memory = int(min(memory_limit()[0] / 3, 2.0**62))
@@ -186,4 +183,5 @@ def _new_layout(engine: Engine, grid: Grid, rule: str, initial: str, caller: str
         memory,
     )
     reads = blueprint.components["rprocess"].inputs if step[0] else engine.need("dprocess", caller).inputs
-    return Layout(native, dynamics, any(engine.slots[name][0] in ("time", "covariate") for name in reads))
+    is_timed = any(engine.slots[name][0] in ("time", "covariate") for name in reads)
+    return Layout(native, dynamics, is_timed or bool(blueprint.pulses) or engine.accumulate_from is not None)

@@ -17,7 +17,7 @@ from pomprs.algorithms.call import Array, Call
 from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.hmm.grid import Axis, Grid
 from pomprs.algorithms.hmm.layout import Layout, lay_out
-from pomprs.algorithms.pfilter import read_quantiles
+from pomprs.algorithms.pfilter import QUANTILES, read_quantiles
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.algorithms.simulate import paths_frame
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-QUANTILES = (0.025, 0.5, 0.975)
 _GIVEN = {"predicted": "earlier", "filtered": "up to now", "smoothed": "all"}
 
 
@@ -161,8 +160,8 @@ class HmmResult(Result):
             or np.ptp(gaps) > 1e-9 * gaps.max()
         ):
             raise ModelError(
-                "No one matrix holds between all observations, since they are uneven, too few, or the step "
-                "reads t or a covariate. Use transition_at(time)."
+                "No one matrix holds between all observations, since they are uneven or too few, the step "
+                "reads t or a covariate, or there are pulses. Use transition_at(time)."
             )
         return self._transition(1)
 

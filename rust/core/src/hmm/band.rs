@@ -291,8 +291,9 @@ impl Transitions {
             let whole = bytes as f64 * groups.len() as f64;
             if self.must_fit && whole > chain.memory() as f64 {
                 return Err(Error::invalid(format!(
-                    "On this grid of {} cells the band of the transition matrix needs about {:.1} GB, and {:.1} GB \
-                     can be spared. Use fewer cells: a few to each sd of a step are enough.",
+                    "On this grid of {} cells the band of the transition matrix needs about {:.1} GB, and the \
+                     limit is {:.1} GB (a third of the memory). Use fewer cells: a few to each sd of a step are \
+                     enough.",
                     chain.grid().cells(),
                     whole / 1e9,
                     chain.memory() as f64 / 1e9,

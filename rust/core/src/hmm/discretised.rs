@@ -1,17 +1,25 @@
 //! A model, at one set of parameters, as a chain on a grid.
 
 use super::band::{Band, Row, same_key};
+use super::jumps::{Jumps, legs};
 use super::probe::{Conditional, Origin, Probe};
 use super::rows::Marginal;
 use super::{Chain, Description, Family, Grid, Initial, Layout, Rule, likelihood, normal};
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::model::{Component, Moment, Params, Run, Steps, Worker};
+use crate::model::{Component, Moment, Params, Run, Worker};
 use crate::swarm::Swarm;
 use crate::team::Team;
 use std::sync::Arc;
 
 const WHOLE: Band = Band { depth: f64::INFINITY, log: true };
+
+/// How some points begin a move.
+struct Departures {
+    /// Where jumps took them, if there were any.
+    moved: Option<Swarm>,
+    marginals: Vec<Marginal>,
+}
 
 pub struct Discretised<'a> {
     layout: &'a Layout,
@@ -19,9 +27,11 @@ pub struct Discretised<'a> {
     memory: usize,
     /// Whether the first step starts from a known point, rather than from the middle of its cell.
     head_start: bool,
-    step: Moment<'a>,
-    /// For every cell, in the steps that have `key`; None until they are wanted.
-    marginals: Option<Vec<Marginal>>,
+    jumps: Jumps<'a>,
+    /// The step that follows the selected jumps, if one does.
+    step: Option<Moment<'a>>,
+    /// For every cell, in the moves that have `key`; None until they are wanted.
+    departures: Option<Departures>,
     key: Vec<u64>,
     /// One for each observable, or none if the general density must be used. None until first wanted.
     normals: Option<Vec<normal::Measurement>>,
@@ -36,22 +46,49 @@ impl<'a> Discretised<'a> {
             probe,
             memory,
             head_start: false,
-            step: moment,
-            marginals: None,
+            jumps: Jumps::default(),
+            step: None,
+            departures: None,
             key: Vec::new(),
             normals: None,
         };
         if let Initial::Model(Description::Independent { families, .. }) = &layout.initial {
-            chain.head_start =
-                families.iter().all(|&family| family == Family::Point) && chain.schedule(0).count > 0;
+            chain.head_start = families.iter().all(|&family| family == Family::Point) && chain.moves(0) > 0;
         }
         chain
     }
 
-    fn schedule(&self, n: usize) -> Steps {
-        let timeline = self.probe.run.timeline;
-        let (start, end) = timeline.interval(n);
-        self.layout.scheme.steps(timeline.origin, start, end)
+    fn moves(&self, n: usize) -> u64 {
+        legs(self.probe.run, self.layout.scheme, n).map(|leg| leg.moves()).sum()
+    }
+
+    /// Move `index` of those that lead up to observation `n`.
+    fn find(&self, n: usize, mut index: u64) -> (Jumps<'a>, Option<Moment<'a>>) {
+        let run = self.probe.run;
+        for leg in legs(run, self.layout.scheme, n) {
+            if index < leg.moves() {
+                let step = (leg.steps.count > 0).then(|| run.moment(leg.steps.time(index), leg.steps.dt));
+                return (if index == 0 { leg.jumps } else { Jumps::default() }, step);
+            }
+            index -= leg.moves();
+        }
+        (Jumps::default(), None)
+    }
+
+    fn depart(&mut self, points: &Swarm, jumps: Jumps, step: Option<Moment<'a>>) -> Result<Departures> {
+        let (layout, probe) = (self.layout, &mut self.probe);
+        let moved = (!jumps.is_empty()).then(|| jumps.apply(probe, points)).transpose()?;
+        let points = moved.as_ref().unwrap_or(points);
+        let marginals = if let Some(moment) = step {
+            probe.moment = moment;
+            probe.marginals(layout, &layout.step, points)?
+        } else {
+            let stay =
+                |lane, state| Marginal { mean: points.get(lane, state), sd: 0.0, family: Family::Point };
+            let all = |lane| layout.states.iter().map(move |&state| stay(lane, state));
+            (0..points.count()).flat_map(all).collect()
+        };
+        Ok(Departures { moved, marginals })
     }
 
     fn normal_measurements(&mut self) -> Result<Option<Vec<normal::Measurement>>> {
@@ -110,7 +147,7 @@ impl Chain for Discretised<'_> {
     }
 
     fn initial(&mut self, weights: &mut [f64]) -> Result<f64> {
-        let (layout, first, run) = (self.layout, self.schedule(0), self.probe.run);
+        let (layout, run) = (self.layout, self.probe.run);
         let description = match &layout.initial {
             Initial::Model(description) => description,
             Initial::Even(weight) => {
@@ -123,15 +160,13 @@ impl Chain for Discretised<'_> {
         probe.moment = run.moment(run.timeline.t0, f64::NAN);
         let marginals = probe.marginals(layout, description, &point)?;
         if self.head_start {
-            let mut states = vec![0.0; layout.states.len()];
             for (&state, marginal) in layout.states.iter().zip(&marginals) {
-                states[state] = marginal.mean;
                 point.set_column(state, |_| marginal.mean);
             }
-            probe.moment = run.moment(first.time(0), first.dt);
-            let marginals = probe.marginals(layout, &layout.step, &point)?;
-            let mut law =
-                Conditional { probe, layout, description: &layout.step, origin: Origin::Point(&states) };
+            let (jumps, step) = self.find(0, 0);
+            let Departures { moved, marginals } = self.depart(&point, jumps, step)?;
+            let origin = Origin::Point(moved.as_ref().unwrap_or(&point));
+            let mut law = Conditional { probe: &mut self.probe, layout, description: &layout.step, origin };
             law.fill(&mut row, &marginals, layout.rule, WHOLE)?;
         } else {
             // The trapezoid rule would halve the end cells of a uniform distribution, or miss a narrow one.
@@ -154,31 +189,42 @@ impl Chain for Discretised<'_> {
     fn steps(&self, n: usize) -> Result<usize> {
         Ok(match self.layout.initial {
             Initial::Even(_) if n == 0 => 0,
-            _ => self.schedule(n).count as usize - usize::from(n == 0 && self.head_start),
+            _ => self.moves(n) as usize - usize::from(n == 0 && self.head_start),
         })
     }
 
     fn select(&mut self, n: usize, step: usize, key: &mut Vec<u64>) -> Result<()> {
-        let (steps, run, known) = (self.schedule(n), self.probe.run, key.len());
-        self.step = run.moment(steps.time(step as u64 + u64::from(n == 0 && self.head_start)), steps.dt);
-        key.extend(
-            self.layout.changing.iter().map(|&variable| run.read(&[], &self.step, variable).at(0).to_bits()),
-        );
+        let (run, known) = (self.probe.run, key.len());
+        (self.jumps, self.step) = self.find(n, step as u64 + u64::from(n == 0 && self.head_start));
+        if !(run.model.accumulators.is_empty() && run.model.pulses.is_empty()) {
+            key.push(u64::from(self.step.is_some()));
+            self.jumps.describe(&run, key);
+        }
+        if let Some(step) = &self.step {
+            key.extend(
+                self.layout.changing.iter().map(|&variable| run.read(&[], step, variable).at(0).to_bits()),
+            );
+        }
         if !same_key(&self.key, &key[known..]) {
-            (self.key, self.marginals) = (key[known..].to_vec(), None);
+            (self.key, self.departures) = (key[known..].to_vec(), None);
         }
         Ok(())
     }
 
     fn row(&mut self, cell: usize, band: Band, row: &mut Row) -> Result<()> {
-        let (layout, probe) = (self.layout, &mut self.probe);
-        probe.moment = self.step;
-        let all = match &self.marginals {
-            Some(all) => all,
-            None => self.marginals.insert(probe.marginals(layout, &layout.step, &layout.cells)?),
+        let layout = self.layout;
+        let Departures { moved, marginals } = match &self.departures {
+            Some(known) => known,
+            None => {
+                let departures = self.depart(&layout.cells, self.jumps, self.step)?;
+                self.departures.insert(departures)
+            }
         };
-        let marginals = all.chunks(layout.states.len()).nth(cell).unwrap_or_default();
-        Conditional { probe, layout, description: &layout.step, origin: Origin::Cell(cell) }.fill(
+        let probe = &mut self.probe;
+        probe.moment = self.step.unwrap_or(probe.moment);
+        let marginals = marginals.chunks(layout.states.len()).nth(cell).unwrap_or_default();
+        let origin = Origin::Cell(moved.as_ref().unwrap_or(&layout.cells), cell);
+        Conditional { probe, layout, description: &layout.step, origin }.fill(
             row,
             marginals,
             layout.rule,
@@ -238,7 +284,7 @@ pub fn logliks(layout: &Layout, run: &Run, sets: &[Params], memory: usize) -> Re
     let share = memory / control.threads().min(sets.len()).max(1);
     Team::<Worker>::default().for_each(
         control,
-        !layout.calls_back(),
+        !(layout.calls_back() || run.model.pulses.iter().any(|pulse| pulse.component.calls_back())),
         sets.iter().zip(&mut logliks),
         |worker, (params, out)| {
             let mut chain = Discretised::new(layout, Run { params, ..*run }, worker, share);

@@ -59,6 +59,8 @@ pub fn likelihood(
         let (mut sum, start) = (Sum::default(), filter.start(chain)?);
         if let Some(survey) = survey.as_deref_mut() {
             *survey = Survey::new(chain.grid(), start);
+            let (probabilities, transitions) = filter.probabilities();
+            survey.follow(chain, transitions, 0, probabilities)?;
         }
         for n in 0..chain.times().len() {
             let Some(term) = filter.advance(chain, n)? else { continue 'depths };

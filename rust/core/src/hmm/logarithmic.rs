@@ -226,8 +226,8 @@ pub(super) fn by_time(chain: &dyn Chain, width: usize) -> Result<Vec<f64>> {
     let len = chain.times().len().saturating_mul(width);
     if len > chain.memory() / 8 {
         return Err(Error::invalid(format!(
-            "A table of {} times by {width} needs {:.1} GB, and {:.1} GB can be spared. Use fewer cells, or a \
-             window of the data. The likelihood alone needs no such table.",
+            "A table of {} times by {width} needs {:.1} GB, and the limit is {:.1} GB (a third of the memory). \
+             Use fewer cells, or a window of the data. The likelihood alone needs no such table.",
             chain.times().len(),
             len as f64 * 8e-9,
             chain.memory() as f64 / 1e9,
@@ -256,8 +256,14 @@ pub(super) fn filter(chain: &mut dyn Chain, stepper: &mut Stepper, updated: bool
 pub fn distributions(chain: &mut dyn Chain, depth: f64, given: Given) -> Result<Vec<f64>> {
     // The depth was proved for the whole series, which one with a gap may reach beyond.
     let depth = if given == Given::AllOthers { depth.max(120.0) } else { depth };
-    let (cells, mut stepper) = (chain.grid().cells(), Stepper::new(chain, depth)?);
-    let mut table = filter(chain, &mut stepper, given == Given::UpToNow)?;
+    let mut stepper = Stepper::new(chain, depth)?;
+    condition(chain, &mut stepper, given)
+}
+
+/// Given all the data, it leaves in the stepper their likelihood in each cell at the first observation.
+fn condition(chain: &mut dyn Chain, stepper: &mut Stepper, given: Given) -> Result<Vec<f64>> {
+    let cells = chain.grid().cells();
+    let mut table = filter(chain, stepper, given == Given::UpToNow)?;
     stepper.weights.fill([0.0; SIDE]);
     for (n, row) in table.chunks_mut(cells).enumerate().rev() {
         if matches!(given, Given::All | Given::AllOthers) {
@@ -280,12 +286,20 @@ pub fn distributions(chain: &mut dyn Chain, depth: f64, given: Given) -> Result<
 
 /// A survey of the distributions given all the data.
 pub fn survey_smoothed(chain: &mut dyn Chain, depth: f64) -> Result<Survey> {
-    let (cells, table) = (chain.grid().cells(), distributions(chain, depth, Given::All)?);
+    let (cells, mut stepper) = (chain.grid().cells(), Stepper::new(chain, depth)?);
+    let table = condition(chain, &mut stepper, Given::All)?;
+    stepper.retrodict(chain, 0)?;
     // Only the rows' sums and spreads are wanted, and the shallowest band has those.
     let mut transitions = Transitions::new(Band { depth: super::forward::depths(cells)[0], log: false });
     let mut probabilities = per_cell(cells, 0.0)?;
-    let start = chain.initial(&mut allocate(cells, 0.0)?)?;
+    let first = &mut probabilities.as_flattened_mut()[..cells];
+    let start = chain.initial(first)?;
+    add(first, stepper.weights.as_flattened());
+    drop(stepper);
+    normalise(first);
+    exponentiate(first);
     let mut survey = Survey::new(chain.grid(), start);
+    survey.follow(chain, &mut transitions, 0, &probabilities)?;
     for (n, row) in table.chunks(cells).enumerate() {
         probabilities.as_flattened_mut()[..cells].copy_from_slice(row);
         survey.take(chain, &mut transitions, n, &probabilities)?;

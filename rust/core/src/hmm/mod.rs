@@ -8,6 +8,7 @@ mod band;
 mod discretised;
 mod forward;
 mod grid;
+mod jumps;
 mod layout;
 mod logarithmic;
 mod normal;

@@ -113,8 +113,9 @@ impl Probe<'_> {
 pub enum Origin<'a> {
     /// The initial distribution has none.
     Nowhere,
-    Cell(usize),
-    Point(&'a [f64]),
+    /// A cell, whose states are that lane of the swarm.
+    Cell(&'a Swarm, usize),
+    Point(&'a Swarm),
 }
 
 /// A description, given where the move starts.
@@ -127,11 +128,12 @@ pub struct Conditional<'a, 'b> {
 
 impl Conditional<'_, '_> {
     fn from(&self) -> Option<Vec<f64>> {
-        match self.origin {
-            Origin::Nowhere => None,
-            Origin::Cell(cell) => Some(self.layout.states_in(cell)),
-            Origin::Point(states) => Some(states.to_vec()),
-        }
+        let (points, lane) = match self.origin {
+            Origin::Nowhere => return None,
+            Origin::Cell(points, cell) => (points, cell),
+            Origin::Point(point) => (point, 0),
+        };
+        Some((0..points.width()).map(|state| points.get(lane, state)).collect())
     }
 
     /// One axis's output at its `points[0]`, or the sum of the outputs at the `points` of all axes.
@@ -182,7 +184,7 @@ impl Conditional<'_, '_> {
         });
         let time = self.probe.moment.time;
         let what = match (self.origin, from) {
-            (Origin::Cell(cell), _) => {
+            (Origin::Cell(_, cell), _) => {
                 format!("Row {cell} of the transition matrix, from {} at time {time},", grid.describe(cell))
             }
             (_, Some(from)) => format!("The first step, from {from},"),
@@ -194,7 +196,8 @@ impl Conditional<'_, '_> {
             // The model's own error says more, if it has one.
             self.probe.run.lenient = false;
             let first: Vec<Vec<f64>> = grid.axes.iter().map(|axis| vec![axis.midpoint(0)]).collect();
-            let strict = self.log_density((!marginals.is_empty()).then_some(0), &first);
+            let is_independent = matches!(self.description, Description::Independent { .. });
+            let strict = self.log_density(is_independent.then_some(0), &first);
             self.probe.run.lenient = true;
             strict?;
             "Its density must be a number on all the grid (at the cells' edges too, under the trapezoid rule), and a \

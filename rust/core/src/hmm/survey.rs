@@ -1,9 +1,10 @@
 //! How well a grid suits the states that the data point to.
 
-use super::band::{Eight, SIDE, Transitions, total};
+use super::band::{Eight, Group, SIDE, Transitions, total};
+use super::logarithmic::exponentiate;
 use super::{Chain, Grid};
-use crate::block;
 use crate::error::Result;
+use crate::{block, vectorized};
 
 /// Rows with less probability than this are not looked at.
 const UNLIKELY: f64 = 1e-9;
@@ -45,7 +46,7 @@ impl Survey {
         Self { axes: vec![AxisSurvey::default(); grid.axes.len()], start, ..Self::default() }
     }
 
-    /// Takes in the cells' probabilities at observation `n`. The next step stands for all those of its interval.
+    /// Takes in the cells' probabilities at observation `n`.
     pub(super) fn take(
         &mut self,
         chain: &mut dyn Chain,
@@ -70,36 +71,82 @@ impl Survey {
             }
             axis.peaks += block::max(marginal);
         }
-        let steps = if n + 1 < chain.times().len() { chain.steps(n + 1)? } else { 0 };
-        if steps == 0 {
-            return Ok(());
+        if n + 1 < chain.times().len() {
+            self.follow(chain, transitions, n + 1, probabilities)
+        } else {
+            Ok(())
         }
-        self.intervals += 1;
-        transitions.select(chain, n + 1, 0)?;
-        // Nearly all rows stay on the grid and are wide, and those need only be counted.
-        let mut plain = 0.0;
-        for (index, weights) in probabilities.iter().enumerate() {
-            let weight = total(weights);
-            if weight < UNLIKELY {
-                continue;
+    }
+
+    /// Follows the cells' probabilities through the steps that lead up to observation `n`.
+    pub(super) fn follow(
+        &mut self,
+        chain: &mut dyn Chain,
+        transitions: &mut Transitions,
+        n: usize,
+        probabilities: &[Eight],
+    ) -> Result<()> {
+        let (steps, log, mut now) = (chain.steps(n)?, transitions.band.log, Vec::new());
+        self.intervals += usize::from(steps > 0);
+        for step in 0..steps {
+            transitions.select(chain, n, step)?;
+            let mut next = Vec::new();
+            if step + 1 < steps {
+                chain.control().check()?;
+                next.resize(probabilities.len(), [0.0; SIDE]);
             }
-            let group = transitions.group(chain, index)?;
-            if group.is_plain {
-                plain += weight;
-                continue;
-            }
-            for r in 0..SIDE {
-                let lost = weights[r] * group.lost[r];
-                self.lost += lost * steps as f64;
-                if lost > self.leakiest.0 {
-                    self.leakiest = (lost, index * SIDE + r, 1.0 - group.lost[r]);
+            // Nearly all rows stay on the grid and are wide, and those need only be counted.
+            let mut plain = 0.0;
+            for (index, weights) in if step == 0 { probabilities } else { &now }.iter().enumerate() {
+                let weight = total(weights);
+                if weight < UNLIKELY {
+                    continue;
+                }
+                let group = transitions.group(chain, index)?;
+                if group.is_plain {
+                    plain += weight;
+                } else {
+                    self.take_rows(group, index, weights, steps);
+                }
+                if !next.is_empty() {
+                    carry(group, *weights, log, &mut next);
                 }
             }
-            for (axis, spreads) in self.axes.iter_mut().zip(&group.spreads) {
-                axis.spreads += total(&std::array::from_fn(|r| weights[r] * spreads[r].min(AMPLE)));
+            self.axes.iter_mut().for_each(|axis| axis.spreads += plain * AMPLE / steps as f64);
+            now = next;
+        }
+        Ok(())
+    }
+
+    fn take_rows(&mut self, group: &Group, index: usize, weights: &Eight, steps: usize) {
+        for r in 0..SIDE {
+            let lost = weights[r] * group.lost[r];
+            self.lost += lost;
+            if lost > self.leakiest.0 {
+                self.leakiest = (lost, index * SIDE + r, 1.0 - group.lost[r]);
             }
         }
-        self.axes.iter_mut().for_each(|axis| axis.spreads += plain * AMPLE);
-        Ok(())
+        for (axis, spreads) in self.axes.iter_mut().zip(&group.spreads) {
+            axis.spreads +=
+                total(&std::array::from_fn(|r| weights[r] * spreads[r].min(AMPLE))) / steps as f64;
+        }
+    }
+}
+
+/// Adds the probabilities of a group's rows to the cells that they lead to.
+fn carry(group: &Group, weights: Eight, log: bool, to: &mut [Eight]) {
+    for (head, tile) in group.heads.iter().zip(&group.tiles) {
+        let (mut entries, mut sums) = (tile.0, to[head.chunk]);
+        if log {
+            exponentiate(entries.as_flattened_mut());
+        }
+        vectorized! {
+            for r in 0..SIDE {
+                for c in 0..SIDE {
+                    sums[c] += weights[r] * entries[r][c];
+                }
+            }
+        }
+        to[head.chunk] = sums;
     }
 }
