@@ -53,6 +53,34 @@ def test_arviz_gets_the_draws_and_agrees_with_the_summary(arviz, fit):
         assert_close(summary[column], [theirs[name] for name in summary["parameter"]], 1e-8)
 
 
+def test_each_version_of_arviz_gets_its_own_form(arviz, fit):
+    data = fit.to_arviz()
+    if arviz.__version__.startswith("0."):
+        kind, groups = "InferenceData", data.groups()
+    else:
+        kind, groups = "DataTree", data.children
+    assert (type(data).__name__, sorted(groups)) == (kind, ["observed_data", "posterior", "sample_stats"])
+    assert {name: x.dims for name, x in data["posterior"].data_vars.items()} == dict.fromkeys(
+        fit.est, ("chain", "draw")
+    )
+    assert data["observed_data"]["y1"].dims == ("time",)
+
+
+@pytest.mark.filterwarnings("ignore:The chains mixed poorly")
+def test_arviz_gets_a_vector_whole_and_with_its_labels(arviz, still):
+    model = still(
+        [1, 2],
+        params=dict(m=[0.0, 1.0], M=np.ones((3, 3))),
+        labels=dict(m=["young", "old"]),
+        measure=lambda m, M: dict(y=dist.Normal(m.sum() + M.sum(), 5)),
+    )
+    walk = pp.mvn_diag_rw(dict(m=0.1, M=0.1))
+    found = pp.pmcmc(model, particles=1, iterations=20, proposal=walk, seed=1)
+    posterior = found.to_arviz()["posterior"]
+    assert_close(posterior["m"].sel(m_dim_0="old").values.ravel(), found.draws["m[old]"], 0)
+    assert_close(posterior["M"].values[:, :, 0, 2].ravel(), found.draws["M[0,2]"], 0)
+
+
 def test_without_arviz_the_extra_is_named(fit, monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     with pytest.raises(ImportError, match=r"pomprs\[arviz\]"):
@@ -64,7 +92,7 @@ def test_sampled_parameters_are_whole_draws(fit):
 
 
 def test_plots_are_labelled(fit):
-    for figure, panels in [(fit.plot(), 6), (fit.plot(scatter=True), 3), (fit.plot("a"), 2)]:
+    for figure, panels in [(fit.plot(), 6), (fit.plot(scatter=True), 3), (fit.plot(variables="a"), 2)]:
         assert [bool(ax.get_xlabel() and ax.get_ylabel()) for ax in figure.axes] == [True] * panels
     plt.close("all")
 
@@ -131,7 +159,7 @@ def test_an_adaptive_walk_learns_what_pomps_does(still):
     walk = pp.mvn_rw_adaptive(names=["a", "b"], **options)
     flat = still([0], params=dict(a=0, b=0), dmeasure=lambda y: y)
     with pytest.warns(pp.PompWarning, match="mixed poorly"):
-        plan = pp.pmcmc(flat, particles=1, iterations=1, chains=1, proposal=walk, seed=1).plan
+        plan = pp.pmcmc(flat, particles=1, iterations=1, chains=1, proposal=walk, seed=1)._plan
     memory = None
     for done, (point, accepts) in enumerate(zip(inputs["theta"], inputs["accepts"], strict=True)):
         before = memory

@@ -9,6 +9,8 @@ import polars as pl
 import pytest
 
 import pomprs as pp
+from pomprs.workflow.chains import driver
+from pomprs.workflow.chains.plan import advance
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains mixed poorly")
 
@@ -25,7 +27,7 @@ RUNS = {
 def assert_same(fit, other):
     assert fit.traces.equals(other.traces)
     assert fit.summary().equals(other.summary())
-    np.testing.assert_array_equal(fit.paths, other.paths)
+    np.testing.assert_array_equal(fit._paths, other._paths)
 
 
 @pytest.mark.parametrize("kind", RUNS)
@@ -35,6 +37,20 @@ def test_resuming_equals_one_longer_run(linear, kind, tmp_path):
     part = pickle.loads(pickle.dumps(pp.load(tmp_path / "fit.pomp").resume(iterations=1)))
     assert_same(part.resume(86), whole)
     assert whole.traces.filter(iteration=100)["a"].n_unique() == 4
+
+
+@pytest.mark.parametrize("seconds", [0, 1e6])
+def test_quick_chains_do_not_keep_waiting_for_one_another(linear, monkeypatch, seconds):
+    whole, stops = RUNS["tuned"](linear, iterations=60, seed=1), set()
+
+    def watched(plan, chain, state, stop, threads):
+        stops.add(stop)
+        return advance(plan, chain, state, stop, threads=threads)
+
+    monkeypatch.setattr(driver, "advance", watched)
+    monkeypatch.setattr(driver, "_STRETCH_SECONDS", seconds)
+    assert_same(RUNS["tuned"](linear, iterations=60, seed=1), whole)
+    assert stops == ({25, 120} if seconds else {25, 50, 75, 100, 120})
 
 
 def test_worker_processes_give_the_same_chains(linear):

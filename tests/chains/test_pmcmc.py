@@ -100,7 +100,7 @@ def test_tuning_finds_a_narrow_ridge_far_from_the_start(still, assert_moments):
     fit = pp.pmcmc(model, particles=1, iterations=3000, seed=1)
     for name, mean, sd in [("a", 3, 0.001), ("b", -20, 1), ("c", -20, np.hypot(1, 0.2))]:
         assert_moments(fit, name, mean, sd)
-    assert fit.resume(100).states[0].memory == fit.states[0].memory
+    assert fit.resume(100)._states[0].memory == fit._states[0].memory
 
 
 def test_a_noisy_likelihood_does_not_shrink_the_steps_and_earns_advice(linear):

@@ -14,12 +14,12 @@ from pomprs.algorithms.call import Call
 from pomprs.algorithms.seeds import Seed
 from pomprs.algorithms.summaries.basic import ONE_THREAD
 from pomprs.algorithms.summaries.probe_set import Probes, ProbeSet, bind_probes
-from pomprs.algorithms.summaries.series import Array, as_numbers, flag
+from pomprs.algorithms.summaries.series import Array
 from pomprs.algorithms.summaries.simulations import measurement, observed_set, simulable
-from pomprs.arguments import checked_options, name_list, positive_number, whole_number
+from pomprs.arguments import checked_options, flag, name_list, number_array, positive_number, whole_number
 from pomprs.errors import ModelError, quoted
 from pomprs.model.pomp import Pomp
-from pomprs.workflow.chains.driver import Session, resumed
+from pomprs.workflow.chains.driver import Conditions, Session, resumed
 from pomprs.workflow.chains.pilot import pilot
 from pomprs.workflow.chains.plan import Evidence
 from pomprs.workflow.chains.proposals import Proposal
@@ -99,17 +99,8 @@ class AbcResult(ChainResult):
 
         After a new `epsilon` or new `params`, all the earlier iterations count as warm-up.
         """
-        return resumed(
-            self,
-            iterations,
-            params=params,
-            proposal=proposal,
-            changes=dict(epsilon=_checked_epsilon(epsilon)),
-            checkpoint=checkpoint,
-            threads=threads,
-            executor=executor,
-            progress=progress,
-        )
+        conditions = Conditions(checkpoint, executor, threads, progress)
+        return resumed(self, iterations, params, proposal, conditions, epsilon=_checked_epsilon(epsilon))
 
 
 def _checked_epsilon(epsilon: float | None) -> float | None:
@@ -123,7 +114,7 @@ def _checked_scale(scale: Any, names: tuple[str, ...]) -> Array | None:
         if set(scale) != set(names):
             raise ModelError(f"scale names {quoted(scale)}, but the probes' values are {quoted(names)}.")
         scale = [scale[name] for name in names]
-    values = as_numbers("scale", scale).ravel()
+    values = number_array("scale", scale).ravel()
     if len(values) not in (1, len(names)):
         raise ModelError(f"scale has {len(values)} entries. Give one, or one for each of {quoted(names)}.")
     values = np.resize(values, len(names))
@@ -222,4 +213,4 @@ def abc(
         probes=bound.labels, scale=dict(zip(bound.names, scales.tolist(), strict=True)), epsilon=epsilon
     )
     session = Session(kind=AbcResult, plan=plan, warmup=warmup, settings=settings, identity=identity)
-    return session.run(iterations, saved, call.warnings, threads, executor, progress)
+    return session.run(iterations, saved, call.warnings, Conditions(checkpoint, executor, threads, progress))

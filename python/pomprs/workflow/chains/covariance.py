@@ -8,8 +8,7 @@ import numpy as np
 import polars as pl
 
 from pomprs.algorithms.summaries.probe import ProbeResult
-from pomprs.algorithms.summaries.series import as_numbers
-from pomprs.arguments import checked_options, positive_number, whole_number
+from pomprs.arguments import checked_options, number_array, positive_number, whole_number
 from pomprs.errors import DataError, ModelError, warn
 
 _NOT_PARAMETERS = ("chain", "iteration", "loglik", "log_prior")
@@ -78,7 +77,7 @@ def _chains(source: Any, start: int | None) -> list[pl.DataFrame]:
 
 
 def _covariance(table: pl.DataFrame, factor: float) -> pl.DataFrame:
-    values = as_numbers("The table given to covmat", table)
+    values = number_array("The table given to covmat", table)
     if not np.isfinite(values).all():
         raise DataError("The table given to covmat has missing or infinite values. Drop those rows.")
     return pl.DataFrame(factor * np.atleast_2d(np.cov(values, rowvar=False)), table.columns, orient="row")

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -23,14 +24,26 @@ from pomprs.workflow.jobs import Executor, JobRunner
 R = TypeVar("R", bound=ChainResult)
 
 
-def _stops(start: int, end: int) -> Iterator[int]:
-    """Where stretches end. They grow with the chain, so that a run keeps few and a crash loses little, and do
-    not depend on its length, so that a checkpoint also serves a longer run."""
+# Chains wait for one another at the end of each stretch, so a stretch should take at least this long.
+_STRETCH_SECONDS = 0.5
+
+
+class Conditions(NamedTuple):
+    """The options that cannot change a result."""
+
+    checkpoint: CheckpointPath
+    executor: Executor | None
+    threads: int | None
+    progress: bool | None
+
+
+def _next_stop(after: float) -> int:
+    """Where a stretch may end. Stretches grow with the chain, so that a run keeps few and a crash loses
+    little, and do not depend on its length, so that a checkpoint also serves a longer run."""
     stop = 0
-    while (stop := stop + max(25, stop // 16)) < end:
-        if stop > start:
-            yield stop
-    yield end
+    while stop <= after:
+        stop += max(25, stop // 16)
+    return stop
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,36 +57,31 @@ class Session(Generic[R]):
     identity: Mapping[str, Any]
     earlier: R | None = None
 
-    def run(
-        self,
-        iterations: int,
-        saved: Checkpoint,
-        cautions: Sequence[str],
-        threads: int | None,
-        executor: Executor | None,
-        progress: bool | None,
-    ) -> R:
+    def run(self, iterations: int, saved: Checkpoint, cautions: Sequence[str], conditions: Conditions) -> R:
         plan, method = self.plan, self.plan.evidence.method
         states = plan.origins
-        if self.earlier is not None and self.earlier.plan is plan:
-            states = self.earlier.states
+        if self.earlier is not None and self.earlier._plan is plan:
+            states = self.earlier._states
         start = states[0].iteration
         end = max(start, self.warmup) + iterations
         self._check_room(end)
         rounds: list[list[Stretch]] = []
-        options: dict[str, Any] = dict(
-            threads=threads, executor=executor, progress=progress, checkpoint=saved
-        )
+        options: dict[str, Any] = conditions._asdict() | {"checkpoint": saved}
+        least = 0.0
         try:
             with JobRunner(method, shared=plan, total=len(states) * (end - start), **options) as runner:
-                for stop in _stops(start, end):
+                while start < end:
+                    stop, began = min(_next_stop(start + least), end), time.perf_counter()
                     jobs = {f"chain {k}/{start}-{stop}": (k, state, stop) for k, state in enumerate(states)}
                     rounds.append(runner.run(advance, jobs, weight=stop - start))
+                    # A chain is the same wherever it is cut, but a checkpoint knows stretches by their ends.
+                    if conditions.checkpoint is None:
+                        least = _STRETCH_SECONDS * (stop - start) / max(time.perf_counter() - began, 1e-6)
                     states, start = tuple(stretch.end for stretch in rounds[-1]), stop
         except (Exception, KeyboardInterrupt) as error:
             vars(error)["partial"] = self._result(rounds) if rounds else self.earlier
             raise
-        result = self._result(rounds)._assessed(threads)
+        result = self._result(rounds)._assessed(conditions.threads)
         heard = dict.fromkeys(
             text for stretches in rounds for stretch in stretches for text in stretch.warnings
         )
@@ -82,7 +90,7 @@ class Session(Generic[R]):
 
     def _check_room(self, end: int) -> None:
         plan = self.plan
-        for name in set(self.kind.statistics).intersection(plan.model.param_names):
+        for name in set(self.kind._statistics).intersection(plan.model.param_names):
             raise ModelError(
                 f"The traces have a column '{name}', and so has a parameter. Rename the parameter."
             )
@@ -106,7 +114,7 @@ class Session(Generic[R]):
 
         scores, accepted = joined("scores")[..., 0], joined("accepted")[..., 0]
         values = joined("values", len(plan.moving)).transpose(2, 0, 1)
-        columns = dict(zip(self.kind.statistics, (scores, joined("log_priors")[..., 0]), strict=False))
+        columns = dict(zip(self.kind._statistics, (scores, joined("log_priors")[..., 0]), strict=False))
         columns |= {name: np.full(scores.shape, x) for name, x in zip(names, plan.model._values, strict=True)}
         columns |= zip(plan.moving, values, strict=True)
         if earlier is not None:
@@ -129,10 +137,10 @@ class Session(Generic[R]):
             warmup=self.warmup,
             accepted=accepted,
             scores=scores,
-            paths=self._paths(chains),
-            plan=plan,
-            states=tuple(chain[-1].end for chain in chains),
-            identity=dict(self.identity),
+            _paths=self._paths(chains),
+            _plan=plan,
+            _states=tuple(chain[-1].end for chain in chains),
+            _identity=dict(self.identity),
             settings={**self.settings, **lengths, "est": est},
             seed=plan.seed,
         )
@@ -148,44 +156,35 @@ class Session(Generic[R]):
             return np.take(part.rows["paths"].reshape(-1, size), numbers[skipped:], axis=0)
 
         paths = np.stack([np.concatenate([repeated(part) for part in chain]) for chain in chains])
-        if self.earlier is None or self.earlier.paths is None or self.earlier.warmup != self.warmup:
+        if self.earlier is None or self.earlier._paths is None or self.earlier.warmup != self.warmup:
             return paths
-        return np.concatenate([self.earlier.paths, paths], axis=1)
+        return np.concatenate([self.earlier._paths, paths], axis=1)
 
 
 def resumed(
-    result: R,
-    iterations: int,
-    *,
-    params: Any,
-    proposal: Proposal | None,
-    changes: Mapping[str, Any],
-    checkpoint: CheckpointPath,
-    threads: int | None,
-    executor: Executor | None,
-    progress: bool | None,
+    result: R, iterations: int, params: Any, proposal: Proposal | None, conditions: Conditions, **changes: Any
 ) -> R:
     """`changes` are to the fields of the evidence."""
-    plan, warmup, identity = result.plan, result.warmup, dict(result.identity)
+    plan, warmup, identity = result._plan, result.warmup, dict(result._identity)
     iterations, settings = whole_number("iterations", iterations), dict(result.settings)
     changes = {name: new for name, new in changes.items() if new not in (None, getattr(plan.evidence, name))}
     if params is not None or proposal is not None or changes:
         plan = _changed(result, params, proposal, changes)
         settings |= {**changes, "proposal": settings["proposal"] if proposal is None else proposal}
-        identity[f"the changes at iteration {result.states[0].iteration}"] = plan
+        identity[f"the changes at iteration {result._states[0].iteration}"] = plan
         # Draws from another posterior, or from before a jump, must not be pooled with the new ones.
         if params is not None or "epsilon" in changes:
-            warmup = max(warmup, result.states[0].iteration)
-    saved = Checkpoint(checkpoint, plan.evidence.method, inputs=identity, seed=plan.seed)
+            warmup = max(warmup, result._states[0].iteration)
+    saved = Checkpoint(conditions.checkpoint, plan.evidence.method, inputs=identity, seed=plan.seed)
     session = Session(
         kind=type(result), plan=plan, warmup=warmup, settings=settings, identity=identity, earlier=result
     )
-    return session.run(iterations, saved, [], threads, executor, progress)
+    return session.run(iterations, saved, [], conditions)
 
 
 def _changed(result: ChainResult, params: Any, proposal: Proposal | None, changes: Mapping[str, Any]) -> Plan:
-    old, layout = result.plan, result.model._engine.params
-    last = result.traces.filter(result.traces["iteration"] == result.states[0].iteration)
+    old, layout = result._plan, result.model._engine.params
+    last = result.traces.filter(result.traces["iteration"] == result._states[0].iteration)
     sets = np.array([layout.merged(row, params) for row in last[layout.names].to_numpy()])
     plan = replace(old, model=old.model._with_values(sets[0]), evidence=replace(old.evidence, **changes))
     if proposal is not None:
@@ -204,4 +203,4 @@ def _changed(result: ChainResult, params: Any, proposal: Proposal | None, change
             state._replace(score=None, peer=None) if params is not None or "particles" in changes else state
         )
 
-    return replace(plan, origins=tuple(map(carried, result.states, sets)))
+    return replace(plan, origins=tuple(map(carried, result._states, sets)))

@@ -14,13 +14,13 @@ import polars as pl
 from pomprs import _core
 from pomprs.algorithms.call import Call
 from pomprs.algorithms.collapse import collapse_warning
-from pomprs.algorithms.pfilter import path_frame, require_filter_memory
+from pomprs.algorithms.pfilter import NotKeptError, path_frame, require_filter_memory
 from pomprs.algorithms.seeds import Seed, child_seed, stream_key
 from pomprs.algorithms.summaries.series import Array
 from pomprs.arguments import checked_options, name_list, one_of, whole_number
 from pomprs.errors import ModelError, NumericalError
 from pomprs.model.pomp import Pomp, checked_model
-from pomprs.workflow.chains.driver import Session, resumed
+from pomprs.workflow.chains.driver import Conditions, Session, resumed
 from pomprs.workflow.chains.plan import Evidence
 from pomprs.workflow.chains.proposals import Proposal
 from pomprs.workflow.chains.result import ChainResult
@@ -73,7 +73,7 @@ class PmcmcResult(ChainResult):
 
     loglik_sd: float = math.nan
 
-    statistics: ClassVar[tuple[str, ...]] = ("loglik", "log_prior")
+    _statistics: ClassVar[tuple[str, ...]] = ("loglik", "log_prior")
 
     @property
     def loglik(self) -> float:
@@ -91,19 +91,19 @@ class PmcmcResult(ChainResult):
     @cached_property
     def filter_traj(self) -> pl.DataFrame:
         """A hidden path for each draw, by `chain`, `iteration` and time. A rejection repeats a path."""
-        if self.paths is None:
-            raise AttributeError("The hidden paths were not kept. Run pmcmc with keep=['filter_traj'].")
+        if self._paths is None:
+            raise NotKeptError("The hidden paths were not kept. Run pmcmc with keep=['filter_traj'].")
         self._need_draws()
         engine, draws = self.model._engine, self.draws.height
-        times = path_frame(engine, self.paths[0, 0]).to_series()
-        states = self.paths.reshape(draws, len(engine.times) + 1, -1)[:, -len(times) :]
+        times = path_frame(engine, self._paths[0, 0]).to_series()
+        states = self._paths.reshape(draws, len(engine.times) + 1, -1)[:, -len(times) :]
         numbers = self.draws["chain", "iteration"][np.repeat(np.arange(draws), len(times))]
         column = times.gather(np.tile(np.arange(len(times)), draws))
         return numbers.hstack(engine.frame(column, engine.state_names, states))
 
     def _assessed(self, threads: int | None) -> Self:
         evidence, draws = (
-            self.plan.evidence,
+            self._plan.evidence,
             np.stack([self._by_chain(name).ravel() for name in self.est], axis=1),
         )
         assert isinstance(evidence, FilterEvidence)
@@ -111,13 +111,17 @@ class PmcmcResult(ChainResult):
         offsets = (draws - np.median(draws, axis=0)) / np.maximum(draws.std(axis=0), 1e-300)
         central = draws[np.argmin(np.abs(offsets).sum(axis=1))].tolist()
         params = self.model.with_params(dict(zip(self.est, central, strict=True)))._values
-        seeds = [child_seed(self.plan.seed, "spread", k) for k in range(min(50, max(10, len(draws) // 10)))]
+        filters, key = min(50, max(10, len(draws) // 10)), stream_key(child_seed(self._plan.seed, "spread"))
         try:
             with Call("pmcmc", self.model, threads=threads, quiet=True) as call:
-                logliks = np.array([evidence.filtered(call, params, seed)["loglik"] for seed in seeds])
+                run, dmeasure = call.run(params), call.engine.need("dmeasure", "pmcmc").native
+                found = _core.replicate_filters(
+                    run, dmeasure, params[None], filters, evidence.particles, 1, key
+                )
         except (NumericalError, KeyboardInterrupt) as error:
             vars(error)["partial"] = self
             raise
+        logliks = np.array([loglik for loglik, _, _ in found])
         return replace(self, loglik_sd=float(logliks.std(ddof=1)) if np.isfinite(logliks).all() else math.inf)
 
     def _run_figures(self) -> dict[str, Any]:
@@ -158,25 +162,16 @@ class PmcmcResult(ChainResult):
         if particles is not None:
             particles = whole_number("particles", particles)
             require_filter_memory([particles], len(self.model.state_names))
-        return resumed(
-            self,
-            iterations,
-            params=params,
-            proposal=proposal,
-            changes=dict(particles=particles),
-            checkpoint=checkpoint,
-            threads=threads,
-            executor=executor,
-            progress=progress,
-        )
+        conditions = Conditions(checkpoint, executor, threads, progress)
+        return resumed(self, iterations, params, proposal, conditions, particles=particles)
 
 
 @checked_options
 def pmcmc(
     model: Pomp,
     *,
-    particles: int,
     iterations: int,
+    particles: int = 1000,
     chains: int | None = None,
     warmup: int | None = None,
     proposal: Proposal | None = None,
@@ -199,9 +194,9 @@ def pmcmc(
     ----------
     model : Pomp
         It needs a prior, unless a proposal is given; a missing one is then flat.
-    particles : int
     iterations : int
         The number of draws from each chain, after warm-up.
+    particles : int
     chains : int, optional
         By default 4, or one for each row of `starts`. They run in parallel.
     warmup : int, optional
@@ -264,4 +259,4 @@ def pmcmc(
 
         plan = setup.plan(evidence, setup.starts(starts, chains, is_fit), warmup)
     session = Session(kind=PmcmcResult, plan=plan, warmup=warmup, settings=settings, identity=identity)
-    return session.run(iterations, saved, call.warnings, threads, executor, progress)
+    return session.run(iterations, saved, call.warnings, Conditions(checkpoint, executor, threads, progress))

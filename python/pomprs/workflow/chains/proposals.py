@@ -13,8 +13,15 @@ from numpy.typing import ArrayLike
 
 from pomprs import _core
 from pomprs.algorithms.seeds import Seed, resolve_seed
-from pomprs.algorithms.summaries.series import Array, as_numbers
-from pomprs.arguments import checked_options, finite_number, name_list, positive_number, whole_number
+from pomprs.algorithms.summaries.series import Array
+from pomprs.arguments import (
+    checked_options,
+    finite_number,
+    name_list,
+    number_array,
+    positive_number,
+    whole_number,
+)
 from pomprs.errors import ModelError, quoted, unknown_name, warn
 
 Covariance = pl.DataFrame | ArrayLike
@@ -74,7 +81,7 @@ def mvn_diag_rw(rw_sd: Mapping[str, float]) -> RandomWalk:
         raise TypeError(f"rw_sd must be a dict from parameters' names to their steps, but is {rw_sd!r}.")
     steps = {}
     for name in name_list("rw_sd", rw_sd):
-        values = as_numbers(f"rw_sd['{name}']", rw_sd[name])
+        values = number_array(f"rw_sd['{name}']", rw_sd[name])
         for index in np.ndindex(values.shape):
             label = f"{name}[{','.join(map(str, index))}]" if index else name
             steps[label] = finite_number(f"rw_sd['{label}']", values[index])
@@ -108,7 +115,7 @@ def mvn_rw(rw_var: Covariance, names: Sequence[str] | None = None) -> RandomWalk
     labels = None if names is None else tuple(name_list("names", names))
     if list(getattr(rw_var, "columns", labels or ())) != list(labels or ()):
         raise ModelError("names differs from the columns of rw_var. Leave it out: a frame names itself.")
-    matrix = np.array(as_numbers("rw_var", rw_var), ndmin=2, order="C")
+    matrix = np.array(number_array("rw_var", rw_var), ndmin=2, order="C")
     size = len(matrix if labels is None else labels)
     if matrix.shape != (size, size) or size == 0:
         raise ModelError(

@@ -14,10 +14,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pomprs import _core
+from pomprs.algorithms.resampling import random_rows
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.algorithms.summaries.series import Array, chosen_names
-from pomprs.arguments import checked_options, whole_number
+from pomprs.arguments import checked_options, flag, whole_number
 from pomprs.errors import ModelError, quoted
 from pomprs.model.pomp import Pomp
 from pomprs.workflow.chains.covariance import covmat
@@ -59,13 +60,13 @@ class ChainResult(Result):
     warmup: int
     accepted: NDArray[np.bool_]
     scores: Array
-    paths: Array | None
-    plan: Plan
-    states: tuple[ChainState, ...]
-    identity: dict[str, Any]
+    _paths: Array | None
+    _plan: Plan
+    _states: tuple[ChainState, ...]
+    _identity: dict[str, Any]
     """The inputs by which a checkpoint knows this run."""
 
-    statistics: ClassVar[tuple[str, ...]] = ()
+    _statistics: ClassVar[tuple[str, ...]] = ()
     """The columns of `traces` between `iteration` and the parameters."""
 
     @property
@@ -175,17 +176,17 @@ class ChainResult(Result):
     def sample_params(self, n: int, *, seed: Seed = None) -> pl.DataFrame:
         """`n` random draws of the estimated parameters, none repeated until all have been taken."""
         self._need_draws()
-        rng = np.random.default_rng(resolve_seed(seed))
-        rows = np.resize(rng.permutation(self.draws.height), whole_number("n", n))
+        rows = random_rows(self.draws.height, whole_number("n", n), resolve_seed(seed), len(self.est))
         return self.draws[list(self.est)][rows]
 
     def to_arviz(self) -> Any:
         """The draws for ArviZ: a `DataTree` from version 1 on, and an `InferenceData` before it.
 
-        The groups are `posterior`, `sample_stats` and `observed_data`. This needs ``pomprs[arviz]``.
+        The groups are `posterior`, `sample_stats` and `observed_data`. A vector or matrix that is estimated
+        whole is one variable. This needs ``pomprs[arviz]``.
         """
         self._need_draws()
-        statistics = {name: self._by_chain(name) for name in self.statistics}
+        statistics = {name: self._by_chain(name) for name in self._statistics}
         if statistics:
             statistics["lp"] = np.sum(list(statistics.values()), axis=0)
         statistics["accepted"] = np.array(self._kept(self.accepted))
@@ -196,13 +197,14 @@ class ChainResult(Result):
         return self.draws
 
     @checked_options
-    def plot(self, pars: str | Iterable[str] | None = None, *, scatter: bool = False) -> Figure:
-        """Draw the chains after warm-up beside their histograms or, with `scatter`, each pair of `pars`."""
+    def plot(self, *, variables: str | Iterable[str] | None = None, scatter: bool = False) -> Figure:
+        """Draw the chains after warm-up beside their histograms or, with `scatter`, each pair of them."""
         from pomprs.plots import chains
 
         self._need_draws()
-        default = [*(() if scatter else self.statistics[:1]), *self.est]
-        names = chosen_names("pars", default if pars is None else pars, self.traces.columns[2:])
+        default = [*(() if flag("scatter", scatter) else self._statistics[:1]), *self.est]
+        chosen = default if variables is None else variables
+        names = chosen_names("variables", chosen, self.traces.columns[2:])
         return (chains.pairs if scatter else chains.traces)(self, names)
 
     def _headline(self) -> Mapping[str, object]:
