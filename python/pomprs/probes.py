@@ -22,11 +22,23 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from pomprs.algorithms.summaries.basic import BasicProbe
-from pomprs.algorithms.summaries.series import Transform, as_numbers, checked_transform, flag, whole_numbers
-from pomprs.arguments import checked_options, finite_number, name_list, one_of, whole_number
+from pomprs.algorithms.summaries.series import Transform, checked_transform, whole_numbers
+from pomprs.arguments import (
+    checked_options,
+    finite_number,
+    flag,
+    name_list,
+    number_array,
+    one_of,
+    whole_number,
+)
 from pomprs.errors import DataError, ModelError
 
 __all__ = ["acf", "ccf", "marginal", "mean", "median", "nlar", "period", "quantile", "sd", "var"]
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def _probe(kind: str, var: object, transform: object, *, count: int | None = 1, **options: Any) -> BasicProbe:
@@ -187,7 +199,7 @@ def marginal(
     """
     if isinstance(ref, pl.DataFrame):
         ref = ref.to_series() if ref.width == 1 else ref.get_column(var, default=ref)
-    series = np.atleast_1d(np.squeeze(as_numbers("ref", ref)))
+    series = np.atleast_1d(np.squeeze(number_array("ref", ref)))
     if series.ndim != 1:
         raise DataError(f"ref must be one series, but has the shape {series.shape}.")
     order, diff = whole_number("order", order), whole_number("diff", diff, least=0)

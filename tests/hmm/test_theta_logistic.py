@@ -92,7 +92,7 @@ def test_theta_is_open_towards_gompertz_growth():
     found = pp.fit(pp.hmm_objfun(model_of("hmm_1_all"), GRID, est=NAMES))
     with pytest.warns(pp.PompWarning, match="open below"):
         profile = found.profile("theta")
-    assert (profile.ci[0], profile.open) == (0, (True, False))
+    assert (profile.ci[0], profile.open_sides) == (0, ("lower",))
 
 
 def test_the_particle_filter_agrees():

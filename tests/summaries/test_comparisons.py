@@ -7,6 +7,8 @@ import polars as pl
 import pytest
 
 import pomprs as pp
+from pomprs import _core
+from pomprs.algorithms.summaries.basic import ONE_THREAD
 from support import assert_close, reference
 
 CASES = reference("summaries")["cases"]
@@ -131,7 +133,7 @@ def forecast_error(name, *, unit=1, data=None, **changes):
 
 @pytest.mark.parametrize("name", cases("nlf_objfun"))
 def test_nonlinear_forecasts_are_pomps(name):
-    assert_close(forecast_error(name), CASES[name]["outputs"]["objfun"], 1e-8)
+    assert_close(forecast_error(name, periodic=False), CASES[name]["outputs"]["objfun"], 1e-8)
 
 
 def test_a_single_lag_and_a_gap_follow_the_definition():
@@ -147,9 +149,32 @@ def test_a_single_lag_and_a_gap_follow_the_definition():
         assert_close(forecast_error("nlf_plain", lags=lags, data={"a": y}), expected, 1e-10)
 
 
-def test_a_periodic_season_does_not_depend_on_the_unit_of_time():
-    values = [forecast_error("nlf_seasonal_tensor", unit=unit, periodic=True) for unit in (1, 1 / 365)]
-    assert_close(*values, 1e-7)
+@pytest.mark.parametrize("kind", ["additive", "tensor"])
+def test_a_season_is_periodic_and_does_not_depend_on_the_unit_of_time(kind):
+    inputs = CASES[f"nlf_seasonal_{kind}"]["inputs"]
+    x, y = np.array(inputs["sim"]["a"]), np.array(inputs["data"]["a"])
+    knots = np.linspace(x.min() - 0.1 * np.ptp(x), x.max() + 0.1 * np.ptp(x), 4)
+
+    def design(z, times):
+        bumps = np.exp(-0.5 * ((z[:, None] - knots) / (np.ptp(knots) / 4)) ** 2)
+        lagged, turns = np.hstack([bumps[1:-1], bumps[:-2]]), times[2:, None] / inputs["period"]
+        season = np.exp(-0.5 * (4 / np.pi * np.sin(np.pi * (turns - np.arange(4) / 4))) ** 2)
+        return np.hstack([lagged * h[:, None] for h in season.T] if kind == "tensor" else [lagged, season])
+
+    fitted = design(x, np.linspace(inputs["ti"], inputs["tf"], len(x)))
+    b = np.linalg.lstsq(fitted, x[2:])[0]
+    variance, errors = np.var(x[2:] - fitted @ b, ddof=1), y[2:] - design(y, np.array(inputs["times"])) @ b
+    expected = np.sum(errors**2 / variance + np.log(2 * np.pi * variance)) / 2
+    for unit in (1, 1 / 365):
+        assert_close(forecast_error(f"nlf_seasonal_{kind}", unit=unit), expected, 1e-7)
+
+
+@pytest.mark.parametrize("length", [3, 4, 5, 97, 255, 256, 257, 1009, 4095, 4097, 65_537, 100_003])
+def test_the_fourier_transform_is_numpys_at_awkward_lengths(length):
+    x = np.random.default_rng(length).normal(size=(1, length))
+    spectrum = _core.Probe("spectrum", "identity", length, dict(kernel_width=1, degree=0))
+    expected = np.abs(np.fft.rfft(x[0])[1:]) ** 2 / length
+    assert_close(10 ** spectrum.evaluate(ONE_THREAD, x, x)[0], expected, 1e-12)
 
 
 def test_fewer_phases_than_functions_still_give_least_squares():

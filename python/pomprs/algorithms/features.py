@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pomprs.algorithms.fitting.profile import checked_level
 from pomprs.algorithms.result import Result
-from pomprs.arguments import checked_options, finite_number, positive_number
+from pomprs.arguments import checked_options, finite_number, number_array, positive_number
 from pomprs.errors import DataError, ModelError, warn
 
 if TYPE_CHECKING:
@@ -66,15 +66,6 @@ class GrowthResult(Result):
         return {"R0": self.R0, "R0_se": self.R0_se, "points": self.points}
 
 
-def _numbers(name: str, values: Any) -> Array:
-    try:
-        if np.asarray(values).dtype.kind in "biufO":
-            return np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        pass
-    raise TypeError(f"{name} must be numbers, but is {values!r}. Give dates as the time since some day.")
-
-
 @checked_options
 def early_growth(
     times: ArrayLike, cases: ArrayLike, *, gamma: float, until: float | None = None, level: float = 0.95
@@ -102,7 +93,7 @@ def early_growth(
     """
     from scipy import stats
 
-    t, y = _numbers("times", times), _numbers("cases", cases)
+    t, y = number_array("times", times), number_array("cases", cases)
     gamma = positive_number("gamma", gamma)
     level = checked_level(level)
     if t.ndim != 1 or t.shape != y.shape:
@@ -162,7 +153,7 @@ def final_size(R0: ArrayLike) -> Any:
     >>> round(pp.final_size(2), 4)
     0.7968
     """
-    r0 = _numbers("R0", R0)
+    r0 = number_array("R0", R0)
     if not (np.isfinite(r0) & (r0 >= 0)).all():
         raise ModelError(f"R0 must be finite and not negative, but is {r0}.")
     spreading = np.where(r0 > 1, np.minimum(r0, 1e3), 2.0)
@@ -185,7 +176,7 @@ def final_size_r0(fraction: ArrayLike) -> Any:
     >>> round(pp.final_size_r0(0.5), 4)
     1.3863
     """
-    share = _numbers("fraction", fraction)
+    share = number_array("fraction", fraction)
     if not ((share > 0) & (share < 1)).all():
         raise ModelError(
             f"fraction must lie between 0 and 1, but is {share}. Divide the cases by the population."

@@ -41,8 +41,8 @@ def plot_profile(profile: FitProfile, ax: Axes | None) -> Figure:
     ax.axhline(
         profile.cutoff, color=base.RED, linewidth=1, label=f"{100 * profile.settings['level']:g}% cutoff"
     )
-    for end, is_open in zip(profile.ci, profile.open, strict=True):
-        if math.isfinite(end) and not is_open:
+    for end, side in zip(profile.ci, ("lower", "upper"), strict=True):
+        if math.isfinite(end) and side not in profile.open_sides:
             ax.axvline(end, color=base.RED, linewidth=1, linestyle=":")
     ax.locator_params(axis="x", nbins=5)
     base.label(ax, x=profile.name, y="log likelihood")

@@ -40,8 +40,8 @@ class FitProfile(Result):
         The fit's estimate and log likelihood.
     ci : tuple of float
         The values at which the profile falls to `cutoff`. An open side has the end of the parameter's range.
-    open : tuple of bool
-        For each side, whether the profile stays above `cutoff` to the end of the range.
+    open_sides : tuple of str
+        Those of "lower" and "upper" on which the profile stays above `cutoff` to the end of the range.
     cutoff : float
         `loglik` less half the chi-squared quantile.
     table : DataFrame
@@ -52,7 +52,7 @@ class FitProfile(Result):
     mle: float
     loglik: float
     ci: tuple[float, float]
-    open: tuple[bool, bool]
+    open_sides: tuple[str, ...]
     cutoff: float
     table: pl.DataFrame
 
@@ -203,7 +203,7 @@ def profile_of(fit: FitResult, name: str, values: Array | None, level: float) ->
         mle=profiler.mle,
         loglik=fit.loglik,
         ci=(lower, upper),
-        open=(open_below, open_above),
+        open_sides=("lower",) * open_below + ("upper",) * open_above,
         cutoff=cutoff,
         table=table,
         settings={"level": level},

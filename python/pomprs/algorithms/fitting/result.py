@@ -17,7 +17,7 @@ from pomprs.algorithms.fitting.coordinates import jacobian, natural
 from pomprs.algorithms.fitting.profile import FitProfile, checked_level, profile_of
 from pomprs.algorithms.fitting.surface import Array
 from pomprs.algorithms.objective import Objective
-from pomprs.algorithms.pfilter import read_quantiles
+from pomprs.algorithms.pfilter import QUANTILES, read_quantiles
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.arguments import checked_options, finite_number, one_of, whole_number
@@ -207,8 +207,8 @@ class FitResult(Result):
         self,
         times: Any = None,
         *,
-        quantiles: ArrayLike = (0.025, 0.5, 0.975),
-        nsim: int = 2000,
+        quantiles: ArrayLike = QUANTILES,
+        nsim: int = 1000,
         uncertainty: bool = False,
         seed: Seed = None,
         threads: int | None = None,

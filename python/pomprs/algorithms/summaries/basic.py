@@ -15,11 +15,11 @@ from pomprs.algorithms.control import check_stop
 from pomprs.algorithms.summaries.series import (
     Array,
     StoredTransform,
-    as_numbers,
     check_kernel_width,
     native_name,
     transformed,
 )
+from pomprs.arguments import number_array
 from pomprs.errors import DataError, ModelError, quoted, unknown_name
 
 
@@ -51,7 +51,9 @@ class BasicProbe:
         if not hasattr(frame, "columns") and not isinstance(frame, Mapping):
             raise TypeError(f"A probe takes a frame, or a dict of columns, but was given {frame!r}.")
         self.check_names(list(frame if isinstance(frame, Mapping) else frame.columns), "a column")
-        data = {name: np.ravel(as_numbers(f"column '{name}'", frame[name]))[None] for name in self.variables}
+        data = {
+            name: np.ravel(number_array(f"Column '{name}'", frame[name]))[None] for name in self.variables
+        }
         self.check_data(data)
         return np.asarray(self.values(data, ONE_THREAD)[0])
 

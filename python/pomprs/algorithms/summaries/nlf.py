@@ -22,7 +22,6 @@ from pomprs.algorithms.summaries.series import (
     StoredTransform,
     Transform,
     checked_transform,
-    flag,
     transformed,
     whole_numbers,
 )
@@ -33,7 +32,7 @@ from pomprs.algorithms.summaries.simulations import (
     simulable,
     simulated_sets,
 )
-from pomprs.arguments import checked_options, positive_number, whole_number
+from pomprs.arguments import checked_options, flag, positive_number, whole_number
 from pomprs.errors import DataError, ModelError, NumericalError, quoted
 from pomprs.model.engine import Times
 from pomprs.model.pomp import Pomp
@@ -121,7 +120,7 @@ def nlf_objfun(
     nrbf: int = 4,
     period: float | None = None,
     tensor: bool = True,
-    periodic: bool = False,
+    periodic: bool = True,
     transform_data: Transform = None,
     fail_value: float | None = None,
     params: Any = None,
@@ -149,8 +148,8 @@ def nlf_objfun(
     tensor : bool
         Whether the season changes every coefficient, or only the intercept.
     periodic : bool
-        Whether the seasonal functions wrap round the period, and so do not depend on the unit of time.
-        Otherwise they are pomp's, which lie from -0.1 units of time to 1.1 periods.
+        The seasonal functions wrap round the period, and do not depend on the unit of time. False gives
+        pomp's, which lie from -0.1 units of time to 1.1 periods, and serves only to repeat its figures.
     transform_data : function, optional
         It acts first, on the array of the observables at each time.
     est, fail_value, params, seed, threads

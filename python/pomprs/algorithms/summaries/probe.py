@@ -17,9 +17,9 @@ from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.algorithms.summaries.objective import SimulatedObjective
 from pomprs.algorithms.summaries.probe_set import Probes, ProbeSet, bind_probes
-from pomprs.algorithms.summaries.series import Array, chosen_names, flag
+from pomprs.algorithms.summaries.series import Array, chosen_names
 from pomprs.algorithms.summaries.simulations import simulable, simulated_sets
-from pomprs.arguments import checked_options, whole_number
+from pomprs.arguments import checked_options, flag, whole_number
 from pomprs.errors import ModelError, NumericalError, quoted
 from pomprs.model.pomp import Pomp
 
@@ -74,11 +74,11 @@ class ProbeResult(Result):
         return self.summary()
 
     @checked_options
-    def plot(self, probes: str | Iterable[str] | None = None, *, ax: Axes | None = None) -> Figure:
+    def plot(self, *, ax: Axes | None = None, variables: str | Iterable[str] | None = None) -> Figure:
         """Draw a histogram of each probe's simulations, with the data's value."""
         from pomprs.plots.summaries import probe_histograms
 
-        return probe_histograms(self, chosen_names("probes", probes, list(self.observed)), ax)
+        return probe_histograms(self, chosen_names("variables", variables, list(self.observed)), ax)
 
     def _headline(self) -> Mapping[str, object]:
         least = min(self.pvalues.values())

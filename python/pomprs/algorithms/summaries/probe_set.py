@@ -12,8 +12,9 @@ import polars as pl
 
 from pomprs import _core
 from pomprs.algorithms.summaries.basic import ONE_THREAD, BasicProbe
-from pomprs.algorithms.summaries.series import Array, as_numbers, native_name
+from pomprs.algorithms.summaries.series import Array, native_name
 from pomprs.algorithms.summaries.simulations import DataSets, even_step, observed_set, stacked_frame
+from pomprs.arguments import number_array
 from pomprs.errors import DataError, ModelError, NumericalError, quoted
 from pomprs.model.pomp import Pomp
 
@@ -186,7 +187,7 @@ def _evaluate(
             value = value.row(0, named=True)
         if isinstance(value, Mapping):
             names, value = list(map(str, value)), list(value.values())
-        rows.append(np.ravel(as_numbers(f"The value of the probe '{label}'", value)))
+        rows.append(np.ravel(number_array(f"The value of the probe '{label}'", value)))
     return rows, names
 
 

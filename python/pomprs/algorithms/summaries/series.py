@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from pomprs.arguments import name_list, whole_number
+from pomprs.arguments import name_list, number_array, whole_number
 from pomprs.errors import ModelError, NumericalError, quoted, unknown_name
 
 Array = NDArray[np.float64]
@@ -20,30 +19,12 @@ StoredTransform = Transform | str
 _IN_RUST = ("sqrt", "log", "log1p")
 
 
-def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, but is {value!r}.")
-    return bool(value)
-
-
 def whole_numbers(name: str, values: object, *, least: int = 1) -> tuple[int, ...]:
     """One whole number or several."""
     items = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     if not items:
         raise ModelError(f"{name} is empty. Give at least one.")
     return tuple(whole_number(f"each of the {name}", item, least=least) for item in items)
-
-
-def as_numbers(what: str, values: Any) -> Array:
-    """An array of floats, with NaN for what is missing."""
-    if isinstance(values, pl.Series | pl.DataFrame):
-        values = values.to_numpy()
-    try:
-        if np.asarray(values).dtype.kind in "biufO":
-            return np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        pass
-    raise TypeError(f"{what} must hold real numbers, but is {values!r:.200}.")
 
 
 def _numpy_function(name: str) -> np.ufunc | None:
@@ -78,7 +59,7 @@ def transformed(rows: Array, transform: StoredTransform, what: str) -> Array:
     with np.errstate(all="ignore"):
         if isinstance(function, np.ufunc):
             return np.ascontiguousarray(function(rows), dtype=float)
-        results = [np.ravel(as_numbers(f"The value of {what}", function(row))) for row in np.array(rows)]
+        results = [np.ravel(number_array(f"The value of {what}", function(row))) for row in np.array(rows)]
     if len(lengths := sorted({len(result) for result in results})) > 1:
         raise NumericalError(
             f"The series that {what} returns vary in length, from {lengths[0]} to {lengths[-1]}. "

@@ -22,14 +22,13 @@ from pomprs.algorithms.summaries.series import (
     Array,
     StoredTransform,
     Transform,
-    as_numbers,
     check_kernel_width,
     checked_transform,
     chosen_names,
     transformed,
 )
 from pomprs.algorithms.summaries.simulations import even_step, observed_set, simulable, simulated_sets
-from pomprs.arguments import checked_options, name_list, one_of, whole_number
+from pomprs.arguments import checked_options, name_list, number_array, one_of, whole_number
 from pomprs.errors import DataError, ModelError, NumericalError
 from pomprs.model.pomp import Pomp
 from pomprs.model.variables import resolve_elements
@@ -73,11 +72,11 @@ class SpectResult(Result):
         return self.observed
 
     @checked_options
-    def plot(self, vars: str | Iterable[str] | None = None, *, ax: Axes | None = None) -> Figure:
+    def plot(self, *, ax: Axes | None = None, variables: str | Iterable[str] | None = None) -> Figure:
         """Draw each variable's spectrum over bands of the simulations' spectra."""
         from pomprs.plots.summaries import spectra
 
-        return spectra(self, chosen_names("vars", vars, self.observed.columns[1:]), ax)
+        return spectra(self, chosen_names("variables", variables, self.observed.columns[1:]), ax)
 
     def _headline(self) -> Mapping[str, object]:
         return dict(frequencies=len(self.frequencies), nsim=self.settings["nsim"], pvalue=self.pvalues["all"])
@@ -256,7 +255,7 @@ class SpectObjective(SimulatedObjective):
 
 
 def _weights(weights: ArrayLike | Callable[[float], float], frequencies: Array) -> Array:
-    values = as_numbers(
+    values = number_array(
         "weights", [weights(f) for f in frequencies] if callable(weights) else weights
     ).ravel()
     if len(values) not in (1, len(frequencies)):
