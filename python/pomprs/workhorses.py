@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from pomprs.algorithms.call import Call
 from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.rows import Rows, common_length, read_rows
-from pomprs.algorithms.seeds import Seed, resolve_seed
+from pomprs.algorithms.seeds import Seed, child_seed, resolve_seed
 from pomprs.algorithms.simulate import paths_frame, read_tolerances, run_paths
 from pomprs.arguments import checked_options, one_of, whole_number
 from pomprs.errors import ModelError
@@ -50,7 +50,8 @@ def _evaluate(
     function: str, model: Pomp, count: int, values: dict[str, Any], seed: Seed = 0
 ) -> dict[str, Array]:
     with Call(function, model) as call:
-        return call.evaluate(call.engine.need(function, function), count, values, seed=resolve_seed(seed))
+        own_seed = child_seed(resolve_seed(seed), function)
+        return call.evaluate(call.engine.need(function, function), count, values, seed=own_seed)
 
 
 def _total(terms: dict[str, Array], count: int) -> Array:
@@ -123,7 +124,7 @@ def _paths(
         paths = run_paths(
             call,
             sets[index % len(sets)],
-            seed=resolve_seed(seed),
+            seed=child_seed(resolve_seed(seed), function),
             times=timeline,
             start=start[index % len(start)],
             **options,

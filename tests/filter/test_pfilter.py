@@ -298,3 +298,26 @@ def test_systematic_resample():
     for bad in ([0, 0], [1, -1], [1, np.nan], []):
         with pytest.raises(pp.ModelError, match="weights"):
             pp.systematic_resample(bad)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_particle_replays_data_simulated_with_the_same_seed(seed):
+    model = pp.Pomp(
+        times=range(1, 11),
+        t0=0,
+        rinit=lambda: dict(x=0),
+        rprocess=pp.discrete_time(lambda rng: dict(x=rng.exponential())),
+        measure=lambda x: dict(y=dist.Normal(x, 0.1)),
+    )
+    truth = pp.simulate(model, seed=seed)
+    model = model.replace(data=truth.select("time", "y"))
+    particles = pp.pfilter(model, particles=100, keep="saved_predictions", seed=seed).saved_predictions
+    assert not np.isin(particles["x"], truth["x"]).any()
+
+
+def test_workhorses_given_one_seed_draw_independently():
+    model = pp.Pomp(
+        times=[1], t0=0, rinit=lambda rng: dict(x=rng.normal()), rmeasure=lambda rng: dict(y=rng.normal())
+    )
+    x = pp.workhorses.rinit(model, nsim=400, seed=1)
+    assert abs(np.corrcoef(x["x"], pp.workhorses.rmeasure(model, x, seed=1)["y"])[0, 1]) < 4 / 20

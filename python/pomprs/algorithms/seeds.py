@@ -42,6 +42,12 @@ def child_seed(seed: int, *path: int | str) -> int:
     return int.from_bytes(_digest("/".join([f"{seed:x}", *map(str, path)]).encode()), "little")
 
 
+def simulation_seed(seed: Seed) -> int:
+    """A seed that no user can give. Were `simulate` to share a stream with a method, then on data simulated
+    with the same seed one particle would replay the hidden truth."""
+    return ~resolve_seed(seed)
+
+
 def stream_key(seed: int) -> tuple[int, int]:
     """The seed as the engine takes it."""
     low, high = _HALVES.unpack(_digest(b"%x" % seed))

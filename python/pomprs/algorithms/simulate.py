@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pomprs import _core
 from pomprs.algorithms.call import Call
 from pomprs.algorithms.control import SURE_TO_FIT, require_memory
-from pomprs.algorithms.seeds import Seed, resolve_seed, stream_key
+from pomprs.algorithms.seeds import Seed, simulation_seed, stream_key
 from pomprs.arguments import checked_options, positive_number, whole_number
 from pomprs.errors import ModelError
 from pomprs.model.engine import Linked, Times, Tolerances
@@ -162,7 +162,7 @@ def simulate(
         paths = run_paths(
             call,
             sets,
-            seed=resolve_seed(seed),
+            seed=simulation_seed(seed),
             repeats=nsim,
             times=timeline,
             dynamics=engine.process_name,
@@ -230,6 +230,6 @@ def trajectory(
         "trajectory", model, threads=threads, progress=progress, total=len(sets) * len(timeline.values)
     ) as call:
         paths = run_paths(
-            call, sets, seed=resolve_seed(seed), times=timeline, dynamics="skeleton", tolerances=tolerances
+            call, sets, seed=simulation_seed(seed), times=timeline, dynamics="skeleton", tolerances=tolerances
         )
     return paths_frame(paths, timeline.column, [("param_set", len(sets))] * is_table(params))

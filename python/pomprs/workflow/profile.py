@@ -150,7 +150,7 @@ def profile(
     >>> import pomprs as pp
     >>> values = np.linspace(0.04, 0.18, 10)
     >>> quick = dict(particles=200, iterations=8, reps=2, seed=1)
-    >>> low, high = pp.profile(pp.examples.gompertz(), "tau", values, est=["sigma"], **quick).ci
+    >>> low, high = pp.profile(pp.examples.gompertz(seed=3), "tau", values, est=["sigma"], **quick).ci
     >>> low < 0.1 < high
     True
     """
