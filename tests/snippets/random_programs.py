@@ -237,6 +237,11 @@ class Writer:
         if self.random.random() < 0.15:
             body = self.block(depth - 1, inner, real=[f"(*{k})"])
             return f"for (double *{k} = {array}; {k} < {array} + {length}; {k}++) {body}"
+        if self.random.random() < 0.15:
+            label = self.fresh()
+            again = f"if (++{k} < {most}) goto {label};"
+            body = self.block(depth - 1, [*jumps, f"{{{{ {again} }}}}"], counter=[k])
+            return f"{{ int {k} = 0; {label}: {body} const int {self.fresh()} = {k}; {again} }}"
         body = self.block(depth - 1, inner, counter=[k])
         return self.choice(
             [

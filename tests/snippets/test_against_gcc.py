@@ -3,6 +3,7 @@
 import os
 import random
 import shutil
+import sys
 import warnings
 
 import numpy as np
@@ -33,7 +34,7 @@ def built(function, snippet, seed):
         return model_of(snippet, STATES, globals=GLOBALS + function, params=params, with_values=seed % 5 == 0)
 
 
-@pytest.mark.skipif(shutil.which("gcc") is None, reason="there is no gcc")
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("gcc"), reason="there is no gcc for Linux")
 @pytest.mark.parametrize("seeds", BATCHES, ids=str)
 def test_random_programs_give_the_same_bits_as_compiled(seeds, tmp_path):
     for seed, expected in zip(seeds, random_programs.compiled_answers(seeds, tmp_path), strict=True):
@@ -45,7 +46,7 @@ def test_random_programs_give_the_same_bits_as_compiled(seeds, tmp_path):
             with pytest.raises(pp.NumericalError, match="NaN"):
                 pp.simulate(model, params=sets, seed=1)
         else:
-            found = pp.simulate(model, params=sets, seed=1).select(STATES).to_numpy()
+            found = pp.simulate(model, params=sets, seed=1, threads=1).select(STATES).to_numpy()
             np.testing.assert_array_equal(found, expected, err_msg=f"seed {seed}")
 
 

@@ -37,6 +37,8 @@ class Lowered:
     warnings: tuple[str, ...] = ()
     shaped_by: tuple[str, ...] = ()
     """Parameters that set lengths, indices or counts. The program is fastest at their values in the scope."""
+    fixed: tuple[str, ...] = ()
+    """Those of them at whose other values the program stops with an error."""
 
 
 class Source(ABC):

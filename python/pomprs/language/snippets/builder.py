@@ -32,6 +32,10 @@ _EXACT: dict[str, Callable[..., float | bool]] = {
     "ne": operator.ne,
     "and": lambda a, b: bool(a and b),
     "or": lambda a, b: bool(a or b),
+    "not": operator.not_,
+    "abs": abs,
+    "trunc": lambda x: math.modf(x)[1],
+    "floor": lambda x: math.copysign(math.floor(x), x) if math.isfinite(x) else x,
     "div": lambda a, b: a / b if b else a * math.copysign(math.inf, b),
 }
 _PREDICATES = {"lt", "le", "eq", "ne", "and", "or", "xor", "not", "isnan", "isinf", "isfinite", "signbit"}
@@ -84,7 +88,9 @@ class Builder:
         elif self._credited is None or self._credited.line is not self.origin.line:
             self.graph.at(self.origin.site())
             self._credited = self.origin
-        return Node(self.graph.add(op, *map(self.index, operands), value=value))
+        constant = self.graph.constant
+        numbers = [constant(x) if isinstance(x, float) else x.number for x in operands]
+        return Node(self.graph.add(op, *numbers, value=value))
 
     def op(self, name: str, *operands: Scalar) -> Scalar:
         if Node not in map(type, operands):
@@ -112,7 +118,7 @@ class Builder:
     def select(self, condition: Scalar, yes: Scalar, no: Scalar) -> Scalar:
         if isinstance(condition, float):
             return yes if condition else no
-        if same(yes, no):
+        if yes == no and same(yes, no):
             return yes
         if yes == 1.0 and same(no, 0.0):
             return self.truth(condition)

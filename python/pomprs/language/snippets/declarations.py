@@ -96,6 +96,7 @@ class Declarations:
 
     def _local(self, variable: Variable, parts: Mapping[int, Operand] | None, const: bool) -> None:
         block = self._place(variable) if variable.held is NULL else variable.held.blocks[0]
+        block.read_only = ""  # a goto may lead back over the declaration
         if parts is not None:
             initialise(
                 self.machine, block, parts, clear=not parts or isinstance(variable.type, Array | Struct)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 from pycparser import c_ast
 
@@ -86,7 +85,7 @@ class Expressions:
                 sizing: list[Action] = []
                 kind = self.types.read(node.to_type, sizing)
                 cast = converted(machine, self.read(node.expr), kind, explicit=True)
-                return replace(cast, run=_after(sizing, cast.run) if sizing else cast.run, literal=False)
+                return cast._replace(run=_after(sizing, cast.run) if sizing else cast.run, literal=False)
             case c_ast.ExprList():
                 parts = [decayed(self.read(part)) for part in node.exprs]
                 return Operand(
@@ -121,7 +120,7 @@ class Expressions:
         return (
             operand
             if variable.known is None
-            else replace(operand, run=lambda: variable.known, known=variable.known)
+            else operand._replace(run=lambda: variable.known, known=variable.known)
         )
 
     def _pointee(self, pointer: Operand) -> Operand:
@@ -252,5 +251,5 @@ class Expressions:
             and isinstance(node.name, c_ast.ID)
             and isinstance(self.names.resolve(node.name.name, origin).type, Signature)
         ):
-            return replace(operands.computed(signature.result, run, origin, *arguments), literal=False)
+            return operands.computed(signature.result, run, origin, *arguments)._replace(literal=False)
         return Operand(signature.result, run, origin, name=function.name)

@@ -14,7 +14,6 @@ from pomprs.language.snippets.values import Address, Block, Cell, Partial, as_ad
 
 # Passes to write out: of any loop; of one that particles leave one by one; of one that sweeps an array.
 _FEW, _SOME, _MANY = 32, 256, 20_000
-_DEEPEST = 12
 
 Slot: TypeAlias = tuple[Block, int]
 
@@ -160,8 +159,16 @@ def repeat(
 ) -> None:
     """A loop of the program. Trial passes, which pruning drops, find what it must carry."""
     build = machine.build
-    if machine.loop_depth == _DEEPEST:
-        raise origin.too_large(f"Loops whose count is not known nest deeper than the limit of {_DEEPEST}.")
+    if machine.loop_depth == limits.LOOP_DEPTH:
+        raise origin.too_large(
+            f"Loops that cannot be written out nest deeper than the limit of {limits.LOOP_DEPTH}."
+        )
+    machine.loops += 1
+    if machine.loops > limits.LOOPS:
+        raise origin.too_large(
+            f"With its outer loops and calls written out, the snippet is past the limit of {limits.LOOPS:,} "
+            "loops whose count is not known. Nest them less deeply."
+        )
     way_out = machine.allocate("", (), 1, [0.0])
     entry, newest, effects = machine.snapshot(), machine.serial, len(build.effects)
     outer_jumps, outer_written = machine.jumps, machine.written
@@ -181,6 +188,7 @@ def repeat(
         build.origin = origin
         again = _count_pass(machine, way_out, len(build.graph.nodes) - start.number)
         widened = carried.widen(machine, before, newest)
+        machine.spend(100 + 10 * len(carried.changing))
         final = carried.numbers(machine)
         handed = [final[key] for key in carries]
         ending = build.add(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import sys
 import threading
@@ -26,7 +27,8 @@ from pomprs.language.snippets.values import Block, Cell, as_partial
 from pomprs.language.source import Lowered, Scope
 
 _FRAMES = 60_000
-_GENERAL_OPERATIONS = 100_000
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_GENERAL_OPERATIONS, _GENERAL_WORK = 100_000, 500_000
 _KEPT_VALUE = (
     "It is global or static and this snippet changes it, so in pomp it would hold whatever the last particle "
     "left there. Particles run side by side here: set it before each use, or make it a state."
@@ -35,15 +37,20 @@ _deep_stack = threading.RLock()
 
 
 @contextmanager
-def _room_to_recurse() -> Iterator[None]:
-    """Generated code has sums and else-if chains of thousands of terms, which are read by recursion."""
+def _room_to_translate() -> Iterator[None]:
+    """Generated code has sums and else-if chains of thousands of terms, which are read by recursion.
+
+    Nearly all that a translation makes lives to its end, so collecting garbage often would only cost time.
+    """
     with _deep_stack:
-        before = sys.getrecursionlimit()
-        sys.setrecursionlimit(max(before, _FRAMES))
+        frames, thresholds = sys.getrecursionlimit(), gc.get_threshold()
+        sys.setrecursionlimit(max(frames, _FRAMES))
+        gc.set_threshold(thresholds[0] and max(thresholds[0], _OBJECTS_BETWEEN_COLLECTIONS))
         try:
             yield
         finally:
-            sys.setrecursionlimit(before)
+            sys.setrecursionlimit(frames)
+            gc.set_threshold(*thresholds)
 
 
 @dataclass
@@ -69,7 +76,7 @@ def lower(pieces: Sequence[tuple[str, str]], role: str, scope: Scope, events: in
     text, title = next((piece for piece in reversed(pieces) if piece[1]), pieces[0])
     lines = text.rstrip().splitlines() or [""]
     end = Origin(title, len(lines), lines[-1], len(lines[-1]))
-    with _room_to_recurse():
+    with _room_to_translate():
         try:
             unit = parse_globals(scope.globals)
             body, findings = parse_body(pieces, unit), _Findings()
@@ -81,8 +88,10 @@ def lower(pieces: Sequence[tuple[str, str]], role: str, scope: Scope, events: in
 
             lowered = findings.particular = translate()
             if findings.pinned:
-                with suppress(ModelError):
+                try:
                     lowered = replace(translate(), warnings=lowered.warnings)
+                except ModelError:
+                    lowered = replace(lowered, fixed=tuple(findings.pinned))
             return replace(lowered, shaped_by=tuple(sorted(findings.shaping)))
         except RecursionError:
             raise end.too_large("The snippet's statements, expressions and calls nest too deeply.") from None
@@ -169,7 +178,9 @@ class _Attempt:
 
         def general() -> None:
             build.most_operations = len(build.graph.nodes) + _GENERAL_OPERATIONS
+            machine.most_work = machine.work + _GENERAL_WORK
             run_apart(machine, lambda: self._run(results))
+            machine.most_work += _GENERAL_WORK
             build.most_operations += _GENERAL_OPERATIONS
 
         if self.findings.particular is not None:
@@ -178,7 +189,8 @@ class _Attempt:
             return
         settings = ", ".join(f"{name} = {value:.15g}" for name, value in pinned.items()).replace("%", "%%")
         message = f"The snippet was translated for {settings}, on which its arrays or loops depend."
-        machine.check(as_in_model, message, "For other values, build the model anew with those as params=.")
+        advice = "For other values, use model.with_params(...). Such a parameter cannot be estimated."
+        machine.check(as_in_model, message, advice)
         machine.on_steering = self._pin
         particular()
 

@@ -15,7 +15,7 @@ from pomprs.language.snippets.values import Block, Cell, merge
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Path:
     """The conditions under which a particle gets here: its parent's, and that `condition` is `wanted`."""
 
@@ -52,9 +52,12 @@ class Machine:
         self.read: set[Block] = set()
         self.serial = 0.0
         self.work = 0
+        self.most_work = limits.WORK
         self.indexings = 0
         self.call_depth = 0
+        self.recursive_calls = 0
         self.loop_depth = 0
+        self.loops = 0
         self.warnings: dict[str, None] = {}
         self.logarithms: set[int] = set()
         """The nodes that a logarithm or a log density gave."""
@@ -69,7 +72,7 @@ class Machine:
 
     def spend(self, work: int) -> None:
         self.work += work
-        if self.work > limits.WORK:
+        if self.work > self.most_work:
             raise self.build.origin.too_large(
                 f"With its loops and calls written out, the snippet is past the limit of {limits.WORK:,} "
                 "expressions. Shorten it, or use smaller arrays."

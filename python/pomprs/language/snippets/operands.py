@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import cast
+from typing import NamedTuple, cast
 
 from pomprs.language.snippets import arithmetic, memory
 from pomprs.language.snippets.builder import Scalar
@@ -35,11 +34,11 @@ from pomprs.language.snippets.values import NULL, Address, Allocation, Value
 
 _WHOLE = re.compile(r"(0[xX][0-9a-fA-F]+|0[bB][01]+|0[0-7]*|[1-9][0-9]*)([uUlL]*)")
 _ESCAPE = re.compile(r"\\(x[0-9a-fA-F]{1,2}|[0-7]{1,3}|.)", re.DOTALL)
+_DECAYING = (Array, Signature)
 _LETTERS = dict(zip("abfnrtv", "\a\b\f\n\r\t\v", strict=True))
 
 
-@dataclass(frozen=True)
-class Operand:
+class Operand(NamedTuple):
     type: Type
     run: Callable[[], Value]
     origin: Origin
@@ -53,11 +52,11 @@ class Operand:
 
     @property
     def number(self) -> Callable[[], Scalar]:
-        return cast(Callable[[], Scalar], self.run)
+        return cast("Callable[[], Scalar]", self.run)
 
     @property
     def address(self) -> Callable[[], Address]:
-        return cast(Callable[[], Address], self.run)
+        return cast("Callable[[], Address]", self.run)
 
 
 def constant(kind: Type, value: float, origin: Origin, *, literal: bool = False) -> Operand:
@@ -66,7 +65,7 @@ def constant(kind: Type, value: float, origin: Origin, *, literal: bool = False)
 
 def computed(kind: Type, run: Callable[[], Value], origin: Origin, *sources: Operand) -> Operand:
     """A pure function of the sources, worked out now if they are constants."""
-    if all(source.known is not None for source in sources) and isinstance(value := run(), float):
+    if None not in [source.known for source in sources] and isinstance(value := run(), float):
         return constant(kind, value, origin, literal=all(source.literal for source in sources))
     return Operand(kind, run, origin)
 
@@ -83,7 +82,7 @@ def stored(machine: Machine, kind: Type, locate: Callable[[], Address], origin: 
 def decayed(operand: Operand) -> Operand:
     """An array or a function, used as a value, is a pointer to it."""
     kind = operand.type
-    if not isinstance(kind, Array | Signature):
+    if not isinstance(kind, _DECAYING):
         return operand
     if operand.locate is None:
         raise operand.origin.error("This array has no address. Store the structure in a variable first.")
@@ -121,7 +120,7 @@ def converted(machine: Machine, operand: Operand, target: Type, *, explicit: boo
     operand = decayed(operand)
     source, origin, run = operand.type, operand.origin, operand.run
     if source is target and source != VOID:
-        return replace(operand, locate=None)
+        return Operand(target, run, origin, None, operand.name, operand.known, operand.literal)
     if target == VOID and explicit:
         return Operand(VOID, run, origin)
     if target is BOOL and isinstance(source, Pointer):

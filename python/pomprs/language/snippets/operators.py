@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 from pomprs.language.snippets import arithmetic, memory
 from pomprs.language.snippets.builder import Node, Scalar
@@ -124,7 +123,7 @@ def conditional(machine: Machine, test: Operand, yes: Operand, no: Operand) -> O
             raise test.origin.error(memory.UNTYPED)
         return merge(machine.build, chosen, a, b)
 
-    return replace(computed(kind, run, test.origin, test, yes, no), name=yes.name)
+    return computed(kind, run, test.origin, test, yes, no)._replace(name=yes.name)
 
 
 def _stride(machine: Machine, pointer: Operand) -> Callable[[], Scalar]:

@@ -62,9 +62,26 @@ class _Preprocessor(pcpp.Preprocessor):  # type: ignore[misc]
                 "Use functions or loops instead."
             )
 
+    def _refuse_a_cascade(self, tokens: Sequence[Token]) -> None:
+        """Count the macros that others use, at every remove, which is far quicker than expanding them."""
+        uses: dict[str, int] = {}
+
+        def count(token: Token) -> int:
+            if token.value in self.macros and token.value not in uses:
+                uses[token.value] = 0  # a macro is not expanded within itself
+                uses[token.value] = 1 + sum(map(count, self.macros[token.value].value))
+            return uses.get(token.value, 0)
+
+        for token in tokens:
+            if (least := count(token) * _CHARACTERS_PER_USE) > limits.MACRO_CHARACTERS:
+                self.origin = token.source
+                self._spend(least)
+
     def expand_macros(self, tokens: list[Token], expanding_from: Sequence[str] = ()) -> list[Token]:
         if self._depth > limits.MACRO_DEPTH:
             raise self.origin.too_large(f"Macros nest deeper than the limit of {limits.MACRO_DEPTH}.")
+        if not self._depth:
+            self._refuse_a_cascade(tokens)
         self._depth += 1
         expanded: list[Token] = super().expand_macros(tokens, list(expanding_from))
         self._depth -= 1

@@ -9,9 +9,10 @@ from pycparser import c_ast
 
 from pomprs.language.snippets import limits, memory
 from pomprs.language.snippets.builder import Scalar
-from pomprs.language.snippets.datatypes import LONG, VOID, promoted
+from pomprs.language.snippets.datatypes import LONG, VOID, fixed_cells, promoted
 from pomprs.language.snippets.declarations import Declarations
 from pomprs.language.snippets.expressions import Expressions
+from pomprs.language.snippets.labels import Label, Step, run_steps, with_loops
 from pomprs.language.snippets.loops import run_loop
 from pomprs.language.snippets.machine import Machine, Target
 from pomprs.language.snippets.names import Names, Variable
@@ -29,8 +30,8 @@ class _Exits:
     returning: Target = field(default_factory=Target)
     breaking: Target | None = None
     continuing: Target | None = None
-    labels: tuple[dict[str, Target], ...] = ()
-    """For each enclosing block, the labels that are still ahead."""
+    labels: tuple[dict[str, Label], ...] = ()
+    """Those of each enclosing block."""
 
 
 def _nothing() -> None:
@@ -115,8 +116,16 @@ class Statements:
             run = self._block(body.block_items, exits)
         types.slots = outer_slots
 
+        running = 0
+
         def call(arguments: list[Value]) -> Value:
+            nonlocal running
             caller = machine.build.origin
+            machine.recursive_calls += running > 0
+            if machine.recursive_calls > limits.RECURSIVE_CALLS:
+                raise caller.too_large(
+                    f"Recursion makes more than the limit of {limits.RECURSIVE_CALLS:,} calls. Write a loop."
+                )
             if machine.call_depth == limits.CALL_DEPTH:
                 raise caller.too_large(
                     f"Calls nest deeper than the limit of {limits.CALL_DEPTH}. "
@@ -134,7 +143,9 @@ class Statements:
                 block.read_only = "it is const." if const else ""
             for measure in sizing:
                 measure()
+            running += 1
             run()
+            running -= 1
             machine.land(exits.returning)
             machine.at(caller)
             result = (
@@ -156,31 +167,35 @@ class Statements:
     ) -> Action:
         """`cases` gives the target of each case label, by the node's id."""
         machine, items = self.machine, list(_flattened(nodes or ()))
-        ahead = {item.name: Target() for item in items if isinstance(item, c_ast.Label)}
-        exits = replace(exits, labels=(*exits.labels, ahead)) if ahead else exits
-        steps: list[Action | Target] = []
+        steps: list[Step] = []
+        labels = {item.name: Label(item.coord, steps) for item in items if isinstance(item, c_ast.Label)}
+        exits = replace(exits, labels=(*exits.labels, labels)) if labels else exits
+        sized_in_run: set[int] = set()
         variables: list[Variable] = []
         with self.names.nested():
             for item in items:
                 if isinstance(item, c_ast.FuncDef):
                     self._function(item.decl, item.body)
                 elif isinstance(item, c_ast.Label):
-                    if item.name not in ahead:
+                    if labels[item.name].position is not None:
                         raise item.coord.error(f"The label '{item.name}' comes twice.")
-                    steps.append(ahead.pop(item.name))
+                    labels[item.name].place()
                 elif isinstance(item, c_ast.Decl | c_ast.Typedef):
                     steps.append(self._counted(item, lambda node: self.declarations.read(node, variables)))
+                    if (
+                        variables
+                        and variables[-1].name == item.name
+                        and fixed_cells(variables[-1].type) is None
+                    ):
+                        sized_in_run.add(len(steps) - 1)
                 else:
                     steps.append((cases or {}).get(id(item)) or self._statement(item, exits))
+        looped = with_loops(steps, labels.values(), sized_in_run)
 
         def run() -> None:
             # A jump can pass a declaration, so variables exist from the start of their block.
             self.declarations.enter(variables)
-            for step in steps:
-                if isinstance(step, Target):
-                    machine.land(step)
-                elif machine.reachable:
-                    step()
+            run_steps(machine, looped)
             self.declarations.leave(variables)
 
         return run
@@ -231,12 +246,13 @@ class Statements:
             case c_ast.Continue():
                 return self._jump(node, exits.continuing, "This continue is not inside a loop.")
             case c_ast.Goto():
-                target = next(
-                    (ahead[node.name] for ahead in reversed(exits.labels) if node.name in ahead), None
+                found = (
+                    labels[node.name].target() for labels in reversed(exits.labels) if node.name in labels
                 )
-                return self._jump(
-                    node, target, "goto can only jump forward, within or out of a block. Write a loop."
+                refusal = (
+                    f"No block around this goto has the label '{node.name}'. A goto cannot enter a block."
                 )
+                return self._jump(node, next(found, None), refusal)
             case c_ast.Label():
                 return self._block([node], exits)
             case c_ast.Case() | c_ast.Default():

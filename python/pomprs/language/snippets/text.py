@@ -36,7 +36,8 @@ class Origin(NamedTuple):
         return f"line {self.number} of {self.title}"
 
     def site(self, message: str = "", advice: str = "", kind: str = "") -> Site:
-        return Site(self.where, self._excerpt()[0], message, advice, kind)
+        text = self._excerpt()[0] if len(self.line) > 2 * _SHOWN else self.line.replace("\t", " ").strip()
+        return Site(self.where, text, message, advice, kind)
 
     def explain(self, message: str) -> str:
         text, column = self._excerpt()

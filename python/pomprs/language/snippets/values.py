@@ -12,7 +12,7 @@ from pomprs.language.snippets.datatypes import Signature, Type
 UNSET_ADVICE = "Give it a value first, such as 0."
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Block:
     """One variable, array or run of model variables. No pointer leads out of its block."""
 

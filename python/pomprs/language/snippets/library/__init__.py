@@ -22,7 +22,6 @@ _REFUSED = {
             "fopen",
             "freopen",
             "fclose",
-            "fprintf",
             "fscanf",
             "fread",
             "fwrite",
@@ -34,10 +33,9 @@ _REFUSED = {
         "A snippet cannot open files or run programs. Pass data as userdata, and print with Rprintf.",
     ),
     **dict.fromkeys(
-        ("rand", "srand", "random", "drand48", "RAND_MAX"),
-        "C's own generator is not supported, since no seed would control it. Use runif(a, b).",
+        ("srand", "srandom", "srand48", "set_seed"),
+        "A snippet cannot set a seed. Remove this, and give seed= to the function that runs the model.",
     ),
-    **dict.fromkeys(("exit", "abort"), 'A snippet cannot end the process. Use err("why").'),
 }
 
 

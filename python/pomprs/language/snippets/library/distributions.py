@@ -409,7 +409,8 @@ def _define_family(name: str, family: Family) -> None:
 for _name, _family in FAMILIES.items():
     _define_family(_name, _family)
 FUNCTIONS.update(dnorm4=FUNCTIONS["dnorm"], pnorm5=FUNCTIONS["pnorm"], qnorm5=FUNCTIONS["qnorm"])
-define_formula("unif_rand()", lambda rng: rng.random(), draws=True)
+define_formula("unif_rand()", lambda rng: rng.random(), "drand48", draws=True)
+define_formula("int rand()", lambda rng: rng.integers(2**31), "random", draws=True)
 define_formula("norm_rand()", lambda rng: rng.standard_normal(), draws=True)
 define_formula("exp_rand()", lambda rng: rng.standard_exponential(), draws=True)
 define_formula("R_unif_index(n)", lambda rng, n: rng.integers(n), draws=True)

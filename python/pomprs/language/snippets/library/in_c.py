@@ -44,6 +44,15 @@ double modf(double x, double *whole) {
   return copysign(isinf(x) ? 0 : x - *whole, x);
 }
 
+void R_rsort(double *x, int n) {
+  for (int i = 1; i < n; i++)
+    for (int j = i; j > 0; j--) {
+      double a = x[j - 1], b = x[j];
+      x[j - 1] = fmin(a, b);
+      x[j] = fmax2(a, b);
+    }
+}
+
 double logspace_sum(const double *x, int n) {
   double total = R_NegInf;
   for (int i = 0; i < n; i++) total = logspace_add(total, x[i]);

@@ -61,7 +61,10 @@ CONSTANTS: dict[str, tuple[Type, float]] = {
     **dict.fromkeys(("INT_MIN", "NA_INTEGER", "R_NaInt"), (INT, INT.lowest)),
     "INT_MAX": (INT, INT.highest),
     "UINT_MAX": (UNSIGNED, UNSIGNED.highest),
-    "NULL": (Pointer(VOID), 0.0),
+    "RAND_MAX": (INT, INT.highest),
+    "EXIT_SUCCESS": (INT, 0.0),
+    "EXIT_FAILURE": (INT, 1.0),
+    **dict.fromkeys(("NULL", "stdout", "stderr"), (Pointer(VOID), 0.0)),
 }
 
 _SAME_NAME = (
@@ -204,6 +207,7 @@ define_formula("log1mexp(x)", _log_one_minus_exp)
 define_formula("logspace_sub(x, y)", lambda x, y: x + _log_one_minus_exp(x - y))
 define_formula("pow1p(x, y)", lambda x, y: np.exp(special("xlog1py", y, x)))
 define_formula("sinpi(x)", _sin_pi)
+define_formula("tanpi(x)", lambda x: np.where(x % 1 == 0.5, np.nan, _sin_pi(x) / _sin_pi(x % 2 + 0.5)))
 define_formula("cospi(x)", lambda x: _sin_pi(x % 2 + 0.5))
 define_formula(
     "exp2geom_rate_correction(rate, dt)", lambda rate, dt: np.where(dt > 0, np.log1p(rate * dt) / dt, rate)

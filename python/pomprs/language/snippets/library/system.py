@@ -93,6 +93,16 @@ def _announce(op: str, kind: str, machine: Machine, template: Value, *arguments:
     build.effect(op, machine.path.holds, site, *shown)
 
 
+def _put_line(machine: Machine, text: Value) -> None:
+    message = _text(machine, text).replace("%", "%%") + "\n"
+    machine.build.effect("report", machine.path.holds, machine.build.origin.site(message, kind="print"))
+
+
+def _exit(machine: Machine, *_: Value) -> None:
+    site = machine.build.origin.site("The snippet asks to end the program, which stops this run.")
+    machine.build.effect("fail", machine.path.holds, site)
+
+
 def _assert(machine: Machine, condition: Scalar) -> None:
     machine.check(condition, "This assertion does not hold.", "")
 
@@ -197,6 +207,14 @@ define(
 )
 define("void warn(char *format, ...)", functools.partial(_announce, "report", "warn"), "warning")
 define("void err(char *format, ...)", functools.partial(_announce, "fail", ""), "error")
+define(
+    "void fprintf(void *stream, char *format, ...)",
+    lambda machine, stream, *given: _announce("report", "print", machine, *given),
+)
+define("void puts(char *text)", _put_line)
+define("void fflush(void *stream)", lambda machine, stream: None)
+define("void exit(int status)", _exit)
+define("void abort()", _exit)
 define("void assert(condition)", _assert)
 
 define("void *malloc(size_t size)", functools.partial(_allocate, False))
