@@ -14,7 +14,7 @@ array([2.])
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from pomprs.algorithms.summaries.basic import BasicProbe
-from pomprs.algorithms.summaries.series import Transform, checked_transform, whole_numbers
+from pomprs.algorithms.summaries.series import Transform, checked_transform, listed, whole_numbers
 from pomprs.arguments import (
     checked_options,
     finite_number,
@@ -42,15 +42,11 @@ def __dir__() -> list[str]:
 
 
 def _probe(kind: str, var: object, transform: object, *, count: int | None = 1, **options: Any) -> BasicProbe:
-    names = tuple(name for item in _items(var) for name in name_list("var", item))
+    names = tuple(name for item in listed(var) for name in name_list("var", item))
     if not names or len(names) != (count or len(names)):
         wanted = {1: "one observable", 2: "two observables", None: "one or more observables"}[count]
         raise ModelError(f"probes.{kind} takes the name of {wanted}, but was given {var!r}.")
     return BasicProbe(kind, names, checked_transform("transform", transform), options)
-
-
-def _items(value: object) -> list[object]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def _is_correlation(type: str) -> bool:
@@ -123,7 +119,7 @@ def quantile(
     >>> quantile("y", [0.25, 0.75])({"y": [1, 2, 3, 4, 5]})
     array([2., 4.])
     """
-    values = tuple(finite_number("each of probs", p) for p in _items(probs))
+    values = tuple(finite_number("each of probs", p) for p in listed(probs))
     if not values or not all(0 <= p <= 1 for p in values):
         raise ModelError(f"probs must be one or more numbers from 0 to 1, but is {probs!r}.")
     if (type := whole_number("type", type)) > 9:

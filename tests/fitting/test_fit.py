@@ -169,6 +169,27 @@ def test_a_search_cut_short_has_not_converged():
         assert not pp.fit(pp.traj_objfun(line(), est=["a", "b"]), options=dict(maxiter=1)).converged
 
 
+def test_a_limit_is_named_before_what_it_may_have_caused():
+    objective = pp.traj_objfun(line(params=dict(a=0.0, b=1.0, sd=30.0)), est=["a", "b", "sd"])
+    with pytest.warns(pp.PompWarning, match="^The limit of 0 iterations was reached"):
+        pp.fit(objective, options=dict(maxiter=0))
+    with pytest.raises(pp.ModelError, match="rescales"):
+        pp.fit(objective, method="Nelder-Mead", options=dict(initial_simplex=np.eye(4, 3)))
+
+
+def test_the_estimates_of_a_vector_can_start_another_fit():
+    model = line(
+        rinit=lambda c: dict(x=c[0]),
+        skeleton=pp.vectorfield(lambda c: dict(x=c[1])),
+        params=dict(c=[0, 1], sd=1),
+    )
+    objective = pp.traj_objfun(model, est="c")
+    found = pp.fit(objective)
+    assert objective.evaluate(found.params)["objective"].to_list() == [found.value]
+    again = pp.fit(objective, starts=[found.params, model.params])
+    np.testing.assert_allclose(again.table["c[1]"], np.polyfit(T, Y, 1)[0])
+
+
 def test_a_start_on_a_saddle_leaves_it():
     model = line(skeleton=pp.vectorfield(lambda b: dict(x=b * b)), params=dict(a=0, b=0, sd=1))
     assert pp.fit(pp.traj_objfun(model, est="b")).params["b"] ** 2 == pytest.approx(T @ Y / (T @ T))

@@ -44,6 +44,32 @@ def test_ancestry_gives_the_kalman_smoother():
     assert_has_the_smoothers_moments(paths_of(frame)[:, None])
 
 
+@pytest.mark.parametrize("reads_dt", [False, True])
+def test_the_density_of_one_step_is_not_taken_for_that_of_many(reads_dt):
+    def of_one_step(x1, x1_next):
+        return dist.Normal(x1 / 2, 1).logpdf(x1_next)
+
+    def of_euler(x1, x1_next, dt):
+        return dist.Normal(x1 - x1 * dt / 2, np.sqrt(dt)).logpdf(x1_next)
+
+    y = GAPPY[:, :1]
+    model = pp.Pomp(
+        table(y).with_columns(pl.col("time") * 3),
+        times="time",
+        t0=0,
+        rinit=lambda: dict(x1=0),
+        rprocess=pp.discrete_time(lambda x1, rng: dict(x1=rng.normal(x1 / 2))),
+        dprocess=of_euler if reads_dt else of_one_step,
+        measure=lambda x1: dict(y1=dist.Normal(x1, 1)),
+    )
+    exact = statsmodels_smoother(y, [0], np.eye(1) / 8, 21 / 16 * np.eye(1), np.eye(1), np.eye(1))
+    paths = pp.smooth(model, particles=256, draws=1000, seed=1)["x1"].to_numpy().reshape(-1, 8)
+    assert_mean_is(paths, exact.smoothed_state[0])
+    if not reads_dt:
+        with pytest.raises(pp.ModelError, match="3 steps lead to"):
+            pp.smooth(model, method="backward")
+
+
 def test_a_users_own_density_may_span_many_steps():
     def step(x1, dt, rng):
         return dict(x1=x1 + rng.normal(0, np.sqrt(dt)))

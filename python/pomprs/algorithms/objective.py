@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from pomprs.arguments import name_list, real_number, whole_number
+from pomprs.arguments import name_list, number_array, real_number, whole_number
 from pomprs.errors import ModelError, NumericalError, quoted, warn
 from pomprs.model.pomp import Pomp, checked_model
 from pomprs.model.scale import EstimationScale
@@ -130,16 +130,23 @@ class Objective(ABC):
 
     def parameter_sets(self, frame: Any) -> tuple[pl.DataFrame, Array]:
         """A user's table as a frame, and as rows of all the parameters."""
-        if isinstance(frame, Mapping) and all(np.ndim(value) == 0 for value in frame.values()):
+        if isinstance(frame, Mapping) and self._is_one_set(frame):
             frame = [frame]
         if isinstance(frame, Sequence) and all(isinstance(row, Mapping) for row in frame):
-            frame = pl.DataFrame([dict(row) for row in frame], infer_schema_length=None)
+            names = dict.fromkeys(name for row in frame for name in row)
+            frame = {name: [_cell(name, row.get(name)) for row in frame] for name in names}
         table, layout = as_frame(frame, "The table of parameters"), self.model._engine.params
         if table.is_empty():
             return table, np.empty((0, len(layout.names)))
         return table, layout.sets(
             self.model._values, table.drop(set(NOTES) - set(layout.names), strict=False)
         )[0]
+
+    def _is_one_set(self, values: Mapping[str, Any]) -> bool:
+        """Whether a dict has a value for each parameter, which may be a vector, rather than a column."""
+        shapes = {name: variable.shape for name, variable in self.model._engine.blueprint.params.items()}
+        given = {name: value for name, value in values.items() if name in shapes or name not in NOTES}
+        return all(number_array(f"'{name}'", x).shape == shapes.get(name, ()) for name, x in given.items())
 
     def raw(self, points: Array) -> Array:
         """Like `batch`, but with no checks, and with infinity at failed points whatever `fail_value` is."""
@@ -182,14 +189,10 @@ class Objective(ABC):
                 "An objective takes an array on the estimation scale, like its x0. "
                 "For parameters by name, on the natural scale, use its evaluate()."
             )
-        return self._points(np.atleast_1d(x)[None])
+        return self._points(np.atleast_1d(number_array("An objective's argument", x))[None])
 
     def _points(self, points: ArrayLike) -> Array:
-        try:
-            matrix = np.asarray(points, dtype=float)
-        except (TypeError, ValueError):
-            raise TypeError(f"An objective takes numbers, like its x0, but was given {points!r}.") from None
-        names = self.scale.coordinates
+        matrix, names = number_array("An objective's argument", points), self.scale.coordinates
         if matrix.ndim != 2 or matrix.shape[1] != len(names):
             raise ModelError(
                 f"A point of this objective has {len(names)} values ({quoted(names)}), but one of shape "
@@ -199,6 +202,10 @@ class Objective(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {quoted(self.est)}>"
+
+
+def _cell(name: str, value: Any) -> Any:
+    return value if name in NOTES or value is None else number_array(f"'{name}'", value).tolist()
 
 
 def objective_fields(

@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
+from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, resolve_seed
-from pomprs.arguments import checked_options, finite_number, positive_number, whole_number
+from pomprs.arguments import checked_options, finite_number, number_array, positive_number, whole_number
 from pomprs.errors import ModelError, NumericalError
 
 if TYPE_CHECKING:
@@ -67,19 +69,27 @@ class AnnealingResult(Result):
 
 
 def _per_coordinate(name: str, value: ArrayLike, size: int) -> Vector:
-    try:
-        values = np.broadcast_to(np.asarray(value, dtype=float), size)
-    except (TypeError, ValueError):
-        raise ModelError(f"{name} must be a number or {size} numbers, but is {value!r}.") from None
+    values = number_array(name, value)
+    if values.shape not in ((), (1,), (size,)):
+        raise ModelError(f"{name} must be a number or {size} numbers, but is {value!r:.80}.")
     if np.isnan(values).any():
         raise ModelError(f"{name} must not hold NaN, but is {value!r}.")
-    return values
+    return np.broadcast_to(values, size)
+
+
+def _one_number(answer: object) -> float:
+    value = number_array("What fn returns", answer)
+    if value.size != 1:
+        raise ModelError(f"fn must return one number, but returned {value.size}.")
+    return float(value.item())
 
 
 def _temperatures(sched: Any, maxit: int, temp: float, tmax: int) -> Vector:
     if sched is None:
         return np.asarray(temp / np.log(np.arange(maxit) // tmax * tmax + math.e))
-    given = [sched(k, temp) for k in range(1, maxit + 1)] if callable(sched) else list(sched)[:maxit]
+    if not (callable(sched) or np.iterable(sched)):
+        raise TypeError(f"sched must be a function or a list of temperatures, but is {sched!r}.")
+    given = [sched(k, temp) for k in range(1, maxit + 1)] if callable(sched) else list(islice(sched, maxit))
     if len(given) < maxit:
         raise ModelError(
             f"sched has {len(given)} temperatures, but maxit is {maxit}. Give one for each step."
@@ -142,7 +152,11 @@ def sannbox(
     """
     if not callable(fn):
         raise TypeError(f"fn must be a function, but is {fn!r}. The call is sannbox(par, fn).")
-    start = _per_coordinate("par", par, np.size(par))
+    if not (candidate_dist is None or callable(candidate_dist)):
+        raise TypeError(f"candidate_dist must be a function, but is {candidate_dist!r}.")
+    if not (size := number_array("par", par).size):
+        raise ModelError("par is empty. Give a start for each argument of fn.")
+    start, args = _per_coordinate("par", par, size), args if isinstance(args, tuple | list) else (args,)
     low, high, scale = (
         _per_coordinate(name, value, len(start))
         for name, value in (("lower", lower), ("upper", upper), ("parscale", parscale))
@@ -155,13 +169,14 @@ def sannbox(
     if finite_number("fnscale", fnscale) == 0:
         raise ModelError("fnscale must not be 0. Give 1 to minimise, or -1 to maximise.")
     maxit, tmax = whole_number("maxit", maxit, least=0), whole_number("tmax", tmax)
+    require_memory(64.0 * maxit, f"The trace of maxit={maxit:,} steps", "Take fewer.")
     temperatures = _temperatures(sched, maxit, positive_number("temp", temp), tmax)
     seed = resolve_seed(seed)
     rng = np.random.default_rng(seed)
     propose = candidate_dist or _normal_candidate
 
     def score(point: Vector) -> tuple[float, float]:
-        value = float(fn(point.copy(), *args))
+        value = _one_number(fn(point.copy(), *args))
         return (value / fnscale if math.isfinite(value) else _FAILED), value
 
     energy, value = score(current)

@@ -37,20 +37,22 @@ Array = NDArray[np.float64]
 _FEWEST_DISTINCT = 10
 
 
-def _obstacle(call: Call, source: Any, sets: ParamSets) -> str | None:
+def _obstacle(call: Call, source: Any, sets: ParamSets, is_asked_for: bool) -> str | None:
     """Why the paths cannot be sampled backwards, if they cannot."""
     engine = call.engine
     if not engine.has("dprocess") or dynamics_of(call, source) != "rprocess":
         return "the model lacks dprocess. Give it dprocess=, or a step that returns distributions"
     if len(sets.values) > 1:
         return "it takes one set of parameters. Give a fit's .model"
-    is_own = "dprocess" in engine.blueprint.components
-    found = _core.backward_obstacle(call.run(sets.values[0]), is_own)
+    # A density that reads dt may be exact over many steps, or only over one, and only its author knows.
+    own = engine.blueprint.components.get("dprocess")
+    spans_steps = is_asked_for and own is not None and "dt" in own.inputs
+    found = _core.backward_obstacle(call.run(sets.values[0]), spans_steps)
     if found is not None:
         where = engine.axis.describe(engine.times[found[0]])
         if found[1] is None:
             return f"a pulse comes before {where}, and has no density"
-        return f"{found[1]} steps lead to {where}, and the step's density covers one"
+        return f"{found[1]} steps lead to {where}, and the density covers one"
     step = engine.blueprint.components["rprocess"]
     bare = [name for name, family in step.families.items() if family == "Point"]
     if bare and "density" in step.parts:
@@ -105,7 +107,8 @@ def smooth(
         The number of paths.
     method : {"auto", "backward", "ancestry"}
         Backward sampling runs one filter, and needs a transition density from each observation to the next.
-        Ancestry runs a filter for each path. "auto" samples backwards if it can.
+        Ancestry runs a filter for each path. "auto" samples backwards if there is one step to each
+        observation. Across several, "backward" trusts a `dprocess` that reads `dt` to hold for any `dt`.
     quantiles : list of float, optional
         Return these quantiles at each time, in place of the paths.
     params : dict or frame, optional
@@ -150,7 +153,9 @@ def smooth(
             paths = {name: exact[name].to_numpy().reshape(draws, -1) for name in engine.state_names}
             return paths_table(call, paths, model._column, None, levels)
         sets = param_sets(call, source, model, params, draws, seed)
-        obstacle = "not asked for" if method == "ancestry" else _obstacle(call, source, sets)
+        obstacle = (
+            "not asked for" if method == "ancestry" else _obstacle(call, source, sets, method == "backward")
+        )
         if method == "backward" and obstacle:
             raise ModelError(
                 f'smooth cannot sample backwards: {obstacle}. method="ancestry" has no such need.'

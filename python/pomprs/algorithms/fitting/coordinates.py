@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def checked_bounds(objective: Objective, bounds: object) -> dict[str, tuple[floa
         elements = [item for item in objective.scale.names if name in (item, item.partition("[")[0])]
         if not elements:
             raise unknown_name("an estimated parameter", name, objective.scale.names, "bounds")
-        if np.shape(pair) != (2,):
+        if not (np.iterable(pair) and isinstance(pair, Sized) and len(pair) == 2):
             raise TypeError(f"The bounds of '{name}' must be a pair, (lower, upper), but are {pair!r}.")
         lower, upper = (
             open_end if end is None else real_number(f"A bound of '{name}'", end)

@@ -18,7 +18,7 @@ from pomprs.algorithms.fitting.result import FitResult
 from pomprs.algorithms.fitting.surface import Array, Surface
 from pomprs.algorithms.objective import NOTES, Objective
 from pomprs.algorithms.seeds import Seed, child_seed, resolve_seed
-from pomprs.arguments import checked_options, whole_number
+from pomprs.arguments import checked_options, flag, whole_number
 from pomprs.errors import ModelError, NumericalError, quoted, warn
 
 Starts = int | pl.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
@@ -78,7 +78,8 @@ def fit(
     bounds : dict, optional
         ``(lower, upper)`` for any estimated parameter, on the natural scale. The search stays within them.
     options : dict, optional
-        The method's own options, such as `maxiter`, or `maxit` for sannbox.
+        The method's own options, such as `maxiter`, or `maxit` for sannbox. SciPy's tolerances are in units
+        of log likelihood, and of about half of each parameter's size.
     polish : bool
         Whether to finish another method's search of a smooth objective with Newton's method.
     params : dict, optional
@@ -120,6 +121,7 @@ def fit(
         raise ModelError("Every datum is missing, so there is nothing to fit. Give the model data.")
     if not isinstance(options, Mapping | None):
         raise TypeError(f"options must be a dict, but is {options!r}.")
+    polish = flag("polish", polish)
     if method is None:
         few = len(objective.x0) <= _MOST_FOR_NEWTON
         method = "Nelder-Mead" if objective.rough else "newton" if few else "L-BFGS-B"
@@ -214,8 +216,10 @@ def _search(plan: _Plan, x: Array, seed: int) -> _End:
         faults = _rough_faults(objective, surface, stop)
         message = " ".join([stop.reason, *faults])
         return _End(stop.x, stop.value, stop.finished and not faults, message, surface.evaluations)
-    persist = stop.finished and (plan.polish or plan.method == "newton")
-    if persist and plan.method != "newton":
+    # Only a limit that the user set ends the search: some of SciPy's own are as low as 100 evaluations.
+    polishes = plan.polish and plan.method != "newton" and (stop.finished or not plan.options)
+    persist = polishes or (stop.finished and plan.method == "newton")
+    if polishes:
         stop = newton(surface, stop.x, stop.value)
     found = diagnose(surface, stop.x, stop.value)
     for _ in range(3):
@@ -258,6 +262,11 @@ def _rough_faults(objective: Objective, surface: Surface, stop: Stop) -> list[st
 
 def _faults(objective: Objective, surface: Surface, stop: Stop, found: Diagnosis) -> list[str]:
     faults, x = [], stop.x
+    if not stop.finished:
+        faults.append(
+            f"{stop.reason} What follows may be due only to that: fit again from here, or raise the limit in "
+            "options=."
+        )
     if found.blocked:
         faults.append(
             f"The fit is at a boundary, with {_shown(objective, x, found.blocked)}: the way downhill "
@@ -292,8 +301,8 @@ def _faults(objective: Objective, surface: Surface, stop: Stop, found: Diagnosis
     if found.falling:
         faults.append(
             f"No minimum was reached: the objective still falls along {_shown(objective, x, found.falling)}. "
-            f"{stop.reason} There may be no minimum, or the objective may have steps in it. Fit again from "
-            "here, try other starts or another method, or fix one of them."
+            f"{f'{stop.reason} ' * stop.finished}There may be no minimum, or the objective may have steps in "
+            "it. Fit again from here, try other starts or another method, or fix one of them."
         )
     if np.isnan(found.covariance).all():
         return [*faults, "There are no standard errors."]

@@ -12,12 +12,15 @@ import numpy as np
 from pomprs.algorithms.fitting.surface import STEP, Array, Surface
 from pomprs.algorithms.sannbox import sannbox
 from pomprs.arguments import refuse_unknown_options, whole_number
-from pomprs.errors import ModelError, unknown_name
+from pomprs.errors import ModelError, PompError, quoted, unknown_name
 
 _DIRECT = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA")
 _GRADIENT = ("BFGS", "L-BFGS-B", "CG", "TNC", "SLSQP")
 _HESSIAN = ("Newton-CG", "trust-ncg", "trust-krylov", "trust-exact", "trust-constr")
 _BOXED = (*_DIRECT, "L-BFGS-B", "TNC", "SLSQP", "trust-constr")
+# SciPy's options that hold points or directions.
+_POINTS = ("initial_simplex", "direc", "hess_inv0", "scale", "offset")
+_ANNEALING = ("maxit", "temp", "tmax", "parscale", "fnscale", "sched", "candidate_dist")
 METHODS = ("newton", "sannbox", *_DIRECT, *_GRADIENT, *_HESSIAN)
 
 # A search ends when it can gain fewer log-likelihood units than this.
@@ -53,6 +56,7 @@ def minimise(
         refuse_unknown_options("The newton method of fit", options, ["maxiter"])
         return newton(surface, x, value, whole_number("maxiter", options.get("maxiter", 200), least=0))
     if method == "sannbox":
+        refuse_unknown_options("The sannbox method of fit", options, _ANNEALING)
         settings = {"parscale": surface.sizes(x) / 2, "fnscale": surface.unit(value), "seed": seed}
         found = sannbox(x, surface.value, lower=surface.lower, upper=surface.upper, **{**settings, **options})
         return Stop(found.par.copy(), found.value, True, f"Annealing took its {len(found.trace)} steps.")
@@ -126,6 +130,11 @@ def _scipy(surface: Surface, x: Array, value: float, method: str, options: Mappi
     boxed = bool(np.isfinite(surface.lower).any() or np.isfinite(surface.upper).any())
     if boxed and method not in _BOXED:
         raise ModelError(f"SciPy's {method} cannot keep to bounds. Use 'L-BFGS-B', or leave method out.")
+    if misread := [name for name in _POINTS if name in options]:
+        raise ModelError(
+            f"fit rescales the parameters, so options cannot give {quoted(misread)}. Give starts=, or call "
+            "scipy.optimize.minimize(objective, objective.x0, ...) yourself."
+        )
     # SciPy's tolerances are absolute, so it works in sizes and log-likelihood units, about the start.
     sizes, unit = surface.sizes(x) / 2, surface.unit(value)
     # Line searches can back away from a high value, but not from an infinite one.
@@ -173,6 +182,15 @@ def _scipy(surface: Surface, x: Array, value: float, method: str, options: Mappi
             found = optimize.minimize(height, np.zeros(len(x)), **extras)
         except optimize.OptimizeWarning as unknown:
             raise TypeError(f"{unknown}. See scipy.optimize.show_options('minimize', '{method}').") from None
+        except (TypeError, ValueError, ArithmeticError) as error:
+            if "Unknown solver" in str(error):
+                raise ModelError(f"This version of SciPy has no {method}. Choose another method.") from None
+            if isinstance(error, PompError) or not options:
+                raise
+            raise ModelError(
+                f"SciPy's {method} failed with options={options!r:.200}. Check them against "
+                f"scipy.optimize.show_options('minimize', '{method}')."
+            ) from error
     reason = str(found.message).strip().rstrip(".")
     exhausted = not found.success and any(word in reason.lower() for word in ("max", "limit"))
     return Stop(*best, not exhausted, f"{method} stopped: {reason}.")

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.fitting.bands import predictive_bands
 from pomprs.algorithms.fitting.coordinates import jacobian, natural
 from pomprs.algorithms.fitting.profile import FitProfile, checked_level, profile_of
@@ -20,7 +21,7 @@ from pomprs.algorithms.objective import Objective
 from pomprs.algorithms.pfilter import QUANTILES, read_quantiles
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, resolve_seed
-from pomprs.arguments import checked_options, finite_number, one_of, whole_number
+from pomprs.arguments import checked_options, flag, number_array, one_of, whole_number
 from pomprs.errors import ModelError, unknown_name
 from pomprs.model.pomp import Pomp
 
@@ -179,25 +180,29 @@ class FitResult(Result):
         level : float
         """
         self._curvature()
-        if name not in self.est:
+        if not isinstance(name, str) or name not in self.est:
             raise unknown_name("an estimated parameter", name, self.est, "profile")
         points = None
         if values is not None:
-            points = np.array([finite_number("Each of values", value) for value in np.ravel(values).tolist()])
-            if len(points) == 0:
-                raise ModelError("values is empty. Give some, or leave it out.")
+            points = number_array("values", values).ravel()
+            if len(points) == 0 or not np.isfinite(points).all():
+                raise ModelError(f"values must be one or more finite numbers, but is {values!r:.80}.")
         return profile_of(self, name, points, checked_level(level))
 
     @checked_options
     def sample_params(self, n: int, *, seed: Seed = None) -> pl.DataFrame | None:
         """Draws from the normal approximation on the estimation scale; None if there is no covariance."""
+        n = whole_number("n", n)
         if self.x_cov is None or not self.objective.likelihood or np.isnan(self.x_cov).all():
             return None
         x_cov = np.nan_to_num(self.x_cov)
+        require_memory(
+            8.0 * n * (3 * len(x_cov) + len(self.model.param_names)), f"{n:,} draws", "Ask for fewer."
+        )
         errors = np.sqrt(np.diag(x_cov))
         divisors = np.where(errors > 0, errors, 1.0)
         noise = np.random.default_rng(resolve_seed(seed)).multivariate_normal(
-            np.zeros(len(errors)), x_cov / np.outer(divisors, divisors), whole_number("n", n), method="eigh"
+            np.zeros(len(errors)), x_cov / np.outer(divisors, divisors), n, method="eigh"
         )
         draws = natural(self.objective, self.x + noise * errors)
         return pl.DataFrame(dict(zip(self.est, draws.T, strict=True)))
@@ -230,7 +235,9 @@ class FitResult(Result):
             As for `simulate`.
         """
         levels, nsim = read_quantiles(quantiles), whole_number("nsim", nsim)
-        return predictive_bands(self, times, nsim, levels, uncertainty, resolve_seed(seed), threads)
+        return predictive_bands(
+            self, times, nsim, levels, flag("uncertainty", uncertainty), resolve_seed(seed), threads
+        )
 
     def to_polars(self) -> pl.DataFrame:
         """The `summary`."""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set, Sized
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pomprs.algorithms.control import require_memory
 from pomprs.arguments import finite_number, whole_number
 from pomprs.errors import ModelError, suggest, unknown_name
 
@@ -32,11 +33,15 @@ class Axis:
 
     @property
     def edges(self) -> NDArray[np.float64]:
-        return self.lower + self.width * np.arange(self.cells + 1)
+        return self.lower + self.width * self._numbers(self.cells + 1)
 
     @property
     def midpoints(self) -> NDArray[np.float64]:
-        return self.lower + self.width * (np.arange(self.cells) + 0.5)
+        return self.lower + self.width * (self._numbers(self.cells) + 0.5)
+
+    def _numbers(self, count: int) -> NDArray[np.intp]:
+        require_memory(24.0 * count, f"The {self.cells:,} cells of '{self.name}'", "Use fewer.")
+        return np.arange(count)
 
     def __repr__(self) -> str:
         if self.integer:
@@ -44,10 +49,16 @@ class Axis:
         return f"{self.name}=({self.lower:.10g}, {self.upper:.10g})"
 
 
+def _is_list(value: Any) -> bool:
+    return (
+        np.iterable(value) and isinstance(value, Sized) and not isinstance(value, str | bytes | Mapping | Set)
+    )
+
+
 def _whole_numbers(name: str, span: Any) -> range | None:
     """The span as a range, or None if it is a pair of ends."""
     if not isinstance(span, range):
-        if isinstance(span, str) or np.ndim(span) != 1:
+        if not _is_list(span):
             hint = suggest(name, ["cells"]) or f" Write {name}=(lower, upper), or {name}=range(n) for counts."
             raise TypeError(f"The grid of '{name}' must be a pair of ends or a range, but is {span!r}.{hint}")
         if len(span) == 2:
@@ -170,7 +181,7 @@ def _cell_counts(cells: Any, names: list[str], intervals: list[str]) -> dict[str
     if cells is None:
         return {}
     if not isinstance(cells, Mapping):
-        if np.ndim(cells) == 0:
+        if not _is_list(cells):
             cells = dict.fromkeys(intervals or names, cells)
         elif len(cells) in (len(intervals), len(names)):
             cells = dict(zip(names if len(cells) == len(names) else intervals, cells, strict=True))

@@ -120,7 +120,9 @@ class BasicProbe:
                 f"The ref of {self} has missing or infinite values, once transformed. It needs series "
                 "with no gaps: for one with gaps, use probes.quantile(..., na_rm=True)."
             )
-        self.compiled(len(self._reference()))
+        reference = self.options["ref"][None]
+        if not np.isfinite(self.values(dict.fromkeys(self.variables, reference), ONE_THREAD)).all():
+            raise DataError(f"The powers of the ref of {self} overflow. Rescale it, or lower the order.")
 
     def check_names(self, known: list[str], kind: str) -> None:
         for name in self.variables:

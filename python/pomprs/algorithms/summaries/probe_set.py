@@ -114,7 +114,7 @@ def bind_probes(model: Pomp, probes: Probes) -> ProbeSet:
 
 
 def _entries(probes: Any) -> list[tuple[str | None, Any]]:
-    if callable(probes) or isinstance(probes, pl.Expr | str) or not isinstance(probes, Iterable):
+    if callable(probes) or isinstance(probes, pl.Expr | str) or not np.iterable(probes):
         probes = [probes]
     entries: list[tuple[Any, Any]]
     entries = list(probes.items()) if isinstance(probes, Mapping) else [(None, probe) for probe in probes]

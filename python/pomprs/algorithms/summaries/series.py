@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,10 +19,14 @@ StoredTransform = Transform | str
 _IN_RUST = ("sqrt", "log", "log1p")
 
 
+def listed(values: Any) -> list[Any]:
+    """One thing or several, as a list."""
+    return list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+
+
 def whole_numbers(name: str, values: object, *, least: int = 1) -> tuple[int, ...]:
     """One whole number or several."""
-    items = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    if not items:
+    if not (items := listed(values)):
         raise ModelError(f"{name} is empty. Give at least one.")
     return tuple(whole_number(f"each of the {name}", item, least=least) for item in items)
 

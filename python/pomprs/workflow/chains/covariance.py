@@ -58,7 +58,7 @@ def covmat(result: Any, *, start: int | None = None, thin: int = 1, expand: floa
     varying = [column.name for column in pooled if column.n_unique() > 1]
     if not varying:
         raise ModelError("No parameter varies in these rows of the chains. Run them with smaller steps.")
-    matrix = _covariance(pooled[varying], expand**2 / len(varying))
+    matrix = _covariance(pooled[varying], expand * expand / len(varying))
     if fewest < 100:
         warn(f"covmat has only {fewest} rows of a chain, so it is rough. Run for longer, or thin less.")
     return matrix
@@ -80,4 +80,8 @@ def _covariance(table: pl.DataFrame, factor: float) -> pl.DataFrame:
     values = number_array("The table given to covmat", table)
     if not np.isfinite(values).all():
         raise DataError("The table given to covmat has missing or infinite values. Drop those rows.")
-    return pl.DataFrame(factor * np.atleast_2d(np.cov(values, rowvar=False)), table.columns, orient="row")
+    with np.errstate(all="ignore"):
+        matrix = factor * np.atleast_2d(np.cov(values, rowvar=False))
+    if not np.isfinite(matrix).all():
+        raise ModelError("The covariance overflows. Lower expand, or rescale the parameters.")
+    return pl.DataFrame(matrix, table.columns, orient="row")

@@ -45,6 +45,8 @@ class RandomWalk:
         return f"<{kind} of {'the parameters in est' if self.names is None else quoted(self.names)}>"
 
     def __call__(self, params: Mapping[str, float], rng: Seed = None) -> dict[str, float]:
+        if not (isinstance(params, Mapping) and all(isinstance(name, str) for name in params)):
+            raise TypeError(f"A proposal takes a dict of parameters by name, but was given {params!r:.80}.")
         names = self.named(list(params)).names or ()
         for name in names:
             if name not in params:
@@ -52,7 +54,8 @@ class RandomWalk:
         normals = np.random.default_rng(resolve_seed(rng)).standard_normal(len(names))
         steps = _core.proposal_root(self.covariance) @ normals
         return dict(params) | {
-            name: float(params[name] + step) for name, step in zip(names, steps, strict=True)
+            name: finite_number(f"'{name}'", params[name]) + float(step)
+            for name, step in zip(names, steps, strict=True)
         }
 
     def named(self, est: Sequence[str]) -> RandomWalk:
