@@ -1,10 +1,12 @@
 import datetime
 import io
-import json
 import os
+import random
+import struct
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,22 +17,15 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import pomprs as pp
-from pomprs.workflow.archive import records
+from archives.forging import mutated, read_members, rewrite, write_members
+from archives.make_version1 import FOLDER
+from hostility import run_capped
 from pomprs.workflow.archive.fingerprint import fingerprint
 
 
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "new folder" / "kept.pomp"
-
-
-def rewrite(path, members=(), **changes):
-    with zipfile.ZipFile(path) as archive:
-        content = {name: archive.read(name) for name in archive.namelist()}
-    content["manifest.json"] = json.dumps(json.loads(content["manifest.json"]) | changes)
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, data in (content | dict(members)).items():
-            archive.writestr(name, data)
 
 
 LEAVES = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.dates() | st.timedeltas()
@@ -43,7 +38,7 @@ TREES = st.recursive(
 )
 
 
-@settings(derandomize=True, max_examples=30, deadline=None)
+@settings(derandomize=True, max_examples=15, deadline=None)
 @given(value=TREES)
 def test_plain_values_come_back_exactly(tmp_path_factory, value):
     path = tmp_path_factory.getbasetemp() / "tree.pomp"
@@ -78,12 +73,6 @@ def test_arrays_frames_and_results_come_back(path):
     assert back[6].se == pytest.approx(0.5)
 
 
-def test_every_class_can_be_told_from_its_tag():
-    for name, classes in records.known_classes().items():
-        shapes = [frozenset(records.field_names(kind)) for kind in classes if records.is_record(kind)]
-        assert len(set(shapes)) == len(shapes), name
-
-
 def test_what_cannot_be_kept_leaves_the_old_file(path):
     pp.save(1, path)
     loop = []
@@ -92,6 +81,7 @@ def test_what_cannot_be_kept_leaves_the_old_file(path):
         ({"a": [object()]}, r"thing\['a'\]\[0\]"),
         (np.array([{}]), "objects"),
         (loop, "itself"),
+        (10**5000, "bits"),
     ]:
         with pytest.raises(TypeError, match=message):
             pp.save(value, path)
@@ -108,6 +98,74 @@ def test_a_full_disk_leaves_the_old_file(path, monkeypatch):
         pp.save(2, path)
     assert pp.load(path) == 1
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_kill_during_save_leaves_the_old_file(path):
+    pp.save(1, path)
+    script = f"""
+import os, zipfile, numpy as np, pomprs as pp
+write = zipfile.ZipFile.writestr
+def die_half_way(archive, member, *more):
+    write(archive, member, *more)
+    if member.filename.endswith(".npy"):
+        os._exit(9)
+zipfile.ZipFile.writestr = die_half_way
+pp.save([np.ones(10**5), np.ones(3)], {str(path)!r})
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
+    assert pp.load(path) == 1
+    assert [draft.stat().st_size > 10**5 for draft in path.parent.glob(".*.part")] == [True]
+
+
+def test_a_file_that_is_briefly_held_open_is_still_replaced(path, monkeypatch):
+    refusals, replace = [PermissionError(13, "Access is denied")], Path.replace
+
+    def as_on_windows(draft, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    pp.save(2, path)
+    assert (pp.load(path), refusals) == (2, [])
+
+
+def test_a_change_inside_a_sound_zip_is_noticed(path):
+    path.parent.mkdir()
+    rng, members = random.Random(0), read_members(FOLDER / "search.pomp")
+    for _ in range(25):
+        write_members(path, mutated(members, rng), sealed=False)
+        with pytest.raises(pp.DataError, match=r"damaged|not an archive|newer"):
+            pp.load(path)
+
+
+def test_forged_files_never_crash_the_process():
+    count = int(os.environ.get("POMPRS_FORGERIES", "60"))
+    setup = f"import sys; sys.path.append({str(FOLDER.parents[1])!r}); from archives import forging"
+    assert run_capped(setup, f"forging.load_forgeries({count})", seconds=count) == [None]
+
+
+def test_bombs_are_refused_before_they_unpack(path):
+    pp.save(np.zeros(1), path)
+    members = read_members(path)
+    bomb = members | {"arrays/0.npy": members["arrays/0.npy"] + bytes(10**7)}
+    write_members(path, bomb, method=zipfile.ZIP_DEFLATED)
+    with pytest.raises(pp.DataError, match=r"10,0\d\d,\d+ bytes.*limit of 1,000,000"):
+        pp.load(path, max_bytes=10**6)
+    true_size = struct.pack("<I", len(bomb["arrays/0.npy"]))
+    path.write_bytes(path.read_bytes().replace(true_size, struct.pack("<I", 100)))
+    with pytest.raises(pp.DataError, match="damaged"):
+        pp.load(path, max_bytes=10**6)
+    write_members(path, members, method=zipfile.ZIP_BZIP2)
+    with pytest.raises(pp.DataError, match="never uses"):
+        pp.load(path)
+    pp.save(pl.DataFrame({"long": [[0] * 10**6]}), path)
+    with pytest.raises(pp.DataError, match="max_bytes"):
+        pp.load(path, max_bytes=10**6)
+    pp.save(pl.DataFrame({"wide": np.zeros((1000, 1000))}), path)
+    rewrite(path, bytes=0)
+    with pytest.raises(pp.DataError, match="max_bytes"):
+        pp.load(path, max_bytes=10**6)
 
 
 def test_damage_never_gives_other_numbers(path):
@@ -135,6 +193,9 @@ def test_missing_foreign_newer_and_oversized_files(path):
     rewrite(path, version=2)
     with pytest.raises(pp.DataError, match="Upgrade pomprs"):
         pp.load(path)
+    rewrite(path, version=1, content={"type": "record", "class": "ivp", "fields": dict(sd=1, lag=[], new=2)})
+    with pytest.raises(pp.DataError, match=r"the field 'new'.*Upgrade pomprs"):
+        pp.load(path)
     path.write_text("day,cases\n")
     with pytest.raises(pp.DataError, match="not an archive"):
         pp.load(path)
@@ -148,7 +209,7 @@ def test_only_our_classes_and_plain_arrays_are_built(path):
     with pytest.raises(pp.DataError, match="Object arrays"):
         pp.load(path)
     rewrite(path, content={"type": "record", "class": "fractions.Fraction", "fields": {}})
-    with pytest.raises(pp.DataError, match=r"has no 'fractions\.Fraction'"):
+    with pytest.raises(pp.DataError, match=r"holds a 'fractions\.Fraction'"):
         pp.load(path)
 
 

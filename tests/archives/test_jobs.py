@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import pomprs as pp
+from pomprs.workflow import jobs
+from pomprs.workflow.archive import container
 from pomprs.workflow.checkpoint import Checkpoint
 from pomprs.workflow.jobs import JobRunner
 
@@ -22,6 +24,10 @@ def test_jobs_run_side_by_side_and_return_in_order():
         return n * n, threads
 
     assert run(job, threading.Barrier(5), threads=10) == [(n * n, 2) for n in range(5)]
+
+
+def test_the_last_jobs_share_the_threads_that_would_be_idle():
+    assert run(lambda shared, n, threads: threads, threads=2) == [1, 1, 1, 1, 2]
 
 
 def test_ctrl_c_keeps_finished_jobs_and_a_checkpoint_skips_them(tmp_path):
@@ -61,6 +67,26 @@ def test_a_checkpoint_of_other_inputs_is_refused_and_kept(tmp_path):
     with pytest.raises(pp.DataError, match="Cannot write"):
         Checkpoint(path / "inside a file", "test", inputs={}, seed=1)
     assert path.read_bytes() == before
+
+
+def test_a_checkpoint_of_another_version_serves_only_the_same_jobs(tmp_path, monkeypatch):
+    def checkpoint():
+        return Checkpoint(tmp_path / "c.pomp", "test", inputs={}, seed=1)
+
+    run(lambda shared, n, threads: f"old {n}", checkpoint=checkpoint())
+    monkeypatch.setattr(container, "library_version", lambda: "99.0")
+    monkeypatch.setitem(JOBS, "job 1", (7,))
+    with pytest.warns(pp.PompWarning, match="this is 99.0"):
+        taken_up = checkpoint()
+    found = run(lambda shared, n, threads: f"new {n}", checkpoint=taken_up)
+    assert found == ["old 0", "new 7", "old 2", "old 3", "old 4"]
+
+
+def test_a_worker_with_another_version_is_refused(monkeypatch):
+    here = threading.current_thread()
+    monkeypatch.setattr(jobs, "library_version", lambda: "1" if threading.current_thread() is here else "2")
+    with ThreadPoolExecutor(1) as pool, pytest.raises(pp.PompError, match="a worker has pomprs 2"):
+        run(lambda shared, n, threads: n, executor=pool)
 
 
 def test_faults_of_jobs_and_of_executors_are_told_apart():

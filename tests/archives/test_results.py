@@ -1,84 +1,48 @@
-"""Every kind of model and result survives `save` and `load`."""
-
-import inspect
+"""Every kind of model and result, as this version makes it, survives `save` and `load`."""
 
 import numpy as np
-import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import pomprs as pp
-from pomprs import dist
-from pomprs.algorithms.result import Result
-from pomprs.workflow.archive import records
+from archives.make_version1 import CALLBACKS, drift, everything, traced
 from pomprs.workflow.archive.fingerprint import fingerprint
 
-pytestmark = pytest.mark.filterwarnings("ignore::pomprs.PompWarning")
+
+@pytest.mark.filterwarnings("ignore::pomprs.PompWarning")
+def test_everything_comes_back_the_same(tmp_path):
+    things = everything()
+    pp.save(things, tmp_path / "all.pomp")
+    for name, back in pp.load(tmp_path / "all.pomp", callbacks=CALLBACKS).items():
+        thing = things[name]
+        assert (type(back), repr(back), fingerprint(back)) == (type(thing), repr(thing), fingerprint(thing))
+        if isinstance(thing, pp.Pomp):
+            assert_frame_equal(pp.simulate(back, seed=1), pp.simulate(thing, seed=1), check_exact=True)
 
 
-def assert_survives(thing, path):
-    pp.save(thing, path)
-    back = pp.load(path)
-    assert (type(back), repr(back), fingerprint(back)) == (type(thing), repr(thing), fingerprint(thing))
-    return back
+def test_a_model_with_callbacks_needs_them_back(tmp_path):
+    model, path = traced().replace(rprocess=pp.discrete_time(pp.vectorized(drift))), tmp_path / "m.pomp"
+    pp.save(model, path)
+    with pytest.raises(pp.ModelError, match=r"callbacks=\{'drift'"):
+        pp.load(path)
+    with pytest.raises(pp.ModelError, match="Did you mean 'drift'"):
+        pp.load(path, callbacks={"drifts": drift})
+    expected = pp.pfilter(model, particles=50, seed=1).loglik
+    for callbacks in (model, drift, [drift], {"drift": pp.vectorized(drift)}):
+        assert pp.pfilter(pp.load(path, callbacks=callbacks), particles=50, seed=1).loglik == expected
 
 
-def every_result():
-    model = pp.examples.gompertz().window(end=20).replace(prior=dict(tau=dist.Uniform(0.05, 0.5)))
-    quick, values = dict(particles=30, seed=1), np.linspace(0.05, 0.3, 8)
-    probes = [pp.probes.mean("Y"), pp.probes.acf("Y", lags=[1])]
-    hidden = model.replace(rprocess=pp.discrete_time(lambda X, sigma: dict(X=dist.Normal(X, sigma))))
-    fit = pp.fit(pp.traj_objfun(model, est=["tau"]))
-    return [
-        pp.pfilter(model, keep=["filter_mean"], **quick),
-        pp.wpfilter(model, **quick),
-        pp.enkf(model, **quick),
-        pp.kalman_filter(model, x0={"X": 1}, A=1, Q=1, C=1, R=1),
-        pp.bsmc2(model, **quick),
-        pp.mif2(model, rw_sd=["r", "X_0"], iterations=2, **quick),
-        pp.search(model, bounds=dict(r=(0.1, 1)), starts=2, iterations=2, **quick),
-        pp.profile(model, "tau", values, est=[], **quick),
-        pp.likelihood_slice(model, "tau", values, **quick),
-        pp.mcap(-(values**2), values),
-        pp.pmcmc(model, iterations=10, warmup=10, chains=2, **quick),
-        pp.abc(model, probes=probes, iterations=10, warmup=10, chains=2, seed=1),
-        pp.probe(model, probes=probes, nsim=20, seed=1),
-        pp.spect(model, kernel_width=3, nsim=20, seed=1),
-        pp.hmm(hidden, pp.Grid(X=(0.2, 3), cells=30)),
-        fit,
-        fit.profile("tau"),
-        pp.sannbox([0.0], lambda x: (x[0] - 2) ** 2, maxit=5, seed=1),
-        pp.early_growth([1, 2, 3, 4], [5, 9, 22, 40], gamma=1),
-    ]
+def scaling(factor):
+    return lambda x: factor * x
 
 
-def test_every_kind_of_result(tmp_path):
-    results = every_result()
-    for result in results:
-        back = assert_survives(result, tmp_path / "result.pomp")
-        assert_frame_equal(back.to_polars(), result.to_polars(), check_exact=True)
-    kinds = [kind for classes in records.known_classes().values() for kind in classes]
-    concrete = {kind for kind in kinds if issubclass(kind, Result) and not inspect.isabstract(kind)}
-    assert [kind for kind in concrete if not any(isinstance(result, kind) for result in results)] == []
-
-
-def dated():
-    days = pl.date_range(pl.date(2020, 1, 1), pl.date(2020, 1, 5), eager=True)
-    return pp.Pomp(
-        pl.DataFrame({"day": days, "y": [1, None, 3, 2, 5]}),
-        times="day",
-        t0=days[0],
-        time_unit="days",
-        rprocess=pp.discrete_time(pp.csnippet("x = rpois(r * x);")),
-        measure=lambda x: dict(y=dist.Poisson(x)),
-        statenames=["x"],
-        params=dict(x_0=3, r=1.2),
-    )
-
-
-@pytest.mark.parametrize("build", [pp.examples.sir, pp.examples.sir2, pp.examples.ou2, dated])
-def test_models_simulate_as_before(build, tmp_path):
-    model = build()
-    back, times = assert_survives(model, tmp_path / "model.pomp"), model.data[:2].to_series()
-    expected = pp.simulate(model, times=times, seed=1)
-    assert_frame_equal(pp.simulate(back, times=times, seed=1), expected, check_exact=True)
+def test_callbacks_are_told_apart_by_their_code_and_constants(tmp_path):
+    path = tmp_path / "functions.pomp"
+    pp.save([scaling(2), scaling(3), np.sqrt], path)
+    back = pp.load(path, callbacks=[np.sqrt, scaling(3), scaling(5), scaling(2)])
+    assert [function(4) for function in back] == [8, 12, 2]
+    with pytest.warns(pp.PompWarning, match="for 'lambda_2' differs"):
+        back = pp.load(path, callbacks=[scaling(2), scaling(7), np.sqrt])
+    assert back[1](1) == 7
+    with pytest.raises(pp.ModelError, match="'lambda'"):
+        pp.load(path, callbacks=[scaling(3), np.sqrt])

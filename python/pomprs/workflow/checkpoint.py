@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pomprs.algorithms.control import memory_limit
 from pomprs.algorithms.seeds import Seed, resolve_seed
-from pomprs.errors import DataError, quoted
+from pomprs.errors import DataError, quoted, warn
 from pomprs.workflow.archive import container
 from pomprs.workflow.archive.fingerprint import fingerprint
 
@@ -24,7 +24,8 @@ class Checkpoint:
     """Results by job key. With no path they are kept in memory alone.
 
     A file is taken up only by the same `method` with the same `inputs` and seed. If no seed is given, the
-    file's is used.
+    file's is used. A job's result is reused only for the same arguments, since another version of the
+    library may give the same key to other work.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Checkpoint:
         self.finished: dict[str, Any] = {}
         self._path = None if path is None else container.as_path("checkpoint", path)
         self._method = method
+        self._arguments: dict[str, str] = {}
         self._unwritten = False
         self._next_write = 0.0
         if self._path is None:
@@ -46,7 +48,7 @@ class Checkpoint:
 
     def _take_up(self, path: Path, *, any_seed: bool) -> None:
         advice = "It was left as it is. Give another path, or delete the file to start afresh."
-        with container.reading(path, math.inf) as reader:
+        with container.reading(path, memory_limit()[0]) as reader:
             header = reader.manifest
             if header["kind"] != "checkpoint" or header["method"] != self._method:
                 raise DataError(f"'{path}' is not a checkpoint of {self._method}. {advice}")
@@ -60,15 +62,26 @@ class Checkpoint:
                     f"{advice}"
                 )
             self.seed = int(header["seed"])
-            self.finished = dict(reader.content({}))
+            self.finished, self._arguments = dict(reader.content()), dict(header["jobs"])
+        if header["pomprs"] != container.library_version():
+            warn(
+                f"The checkpoint '{path}' was made by pomprs {header['pomprs']}, and this is "
+                f"{container.library_version()}. The run carries on from it, and its result is valid, but "
+                "the seed alone may not repeat it. For one that it does, start afresh with another path."
+            )
+
+    def has(self, key: str, arguments: tuple[Any, ...]) -> bool:
+        """Whether this job is done. If not, it is the one whose result `add` will be given for the key."""
+        if self._path is not None:
+            digest = fingerprint([item for item in arguments if not callable(item)])[:16]
+            if self._arguments.get(key) != digest:
+                self._arguments[key] = digest
+                self.finished.pop(key, None)
+        return key in self.finished
 
     def add(self, key: str, result: object) -> None:
         self.finished[key] = result
         self._unwritten = True
-
-    def forget(self, keys: Iterable[str]) -> None:
-        for key in keys:
-            self.finished.pop(key, None)
 
     def write_if_due(self) -> None:
         if time.monotonic() >= self._next_write:
@@ -79,6 +92,7 @@ class Checkpoint:
             return
         began = time.monotonic()
         header = dict(kind="checkpoint", method=self._method, seed=self.seed, inputs=self._inputs)
-        container.write(self._path, self.finished, "A job's result", **header)
+        jobs = {key: digest for key, digest in self._arguments.items() if key in self.finished}
+        container.write(self._path, self.finished, "A job's result", **header, jobs=jobs)
         self._unwritten = False
         self._next_write = began + (1 + _REST_PER_WRITE) * (time.monotonic() - began)

@@ -9,12 +9,13 @@ import pickle
 import queue
 import threading
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from types import TracebackType
 from typing import Any, Protocol, TypeVar
 
 from pomprs.algorithms.control import progress_bar, stopped_by, thread_count
 from pomprs.errors import ModelError, PompError
+from pomprs.workflow.archive.container import library_version
 from pomprs.workflow.checkpoint import Checkpoint
 
 T = TypeVar("T")
@@ -56,6 +57,8 @@ class JobRunner:
                 f"executor must be a concurrent.futures.Executor or a Dask Client, but is {executor!r}. "
                 "For a Dask cluster, pass Client(cluster)."
             )
+        if getattr(executor, "asynchronous", False) is True:
+            raise TypeError("executor is an asynchronous Dask Client. Make one with asynchronous=False.")
         # An executor decides how many jobs share a machine, so each takes one core unless told otherwise.
         self._threads = 1 if executor is not None and threads is None else thread_count(threads)
         self._shared = shared
@@ -93,11 +96,13 @@ class JobRunner:
         self, function: Callable[..., T], jobs: Mapping[str, tuple[Any, ...]], weight: float = 1
     ) -> list[T]:
         """The result of each job, in the order of the keys. Each moves the progress bar by `weight`."""
-        finished = self._checkpoint.finished
-        waiting = [key for key in jobs if key not in finished]
+        waiting = [key for key, args in jobs.items() if not self._checkpoint.has(key, args)]
         self._bar.update(weight * (len(jobs) - len(waiting)))
-        for key in waiting:
-            self._running[self._submit(function, jobs[key], len(waiting))] = key
+        # The jobs of the last round share all the threads, so that an odd one leaves no core idle.
+        left_over = len(waiting) % self._threads
+        for to_come, key in zip(range(len(waiting), 0, -1), waiting, strict=True):
+            threads = self._threads // left_over if to_come <= left_over else 1
+            self._running[self._submit(function, jobs[key], threads)] = key
         while self._running:
             try:
                 future = self._done.get(timeout=_POLL_SECONDS)
@@ -107,22 +112,20 @@ class JobRunner:
                 self._checkpoint.add(self._running.pop(future), _outcome(future))
                 self._bar.update(weight)
             self._checkpoint.write_if_due()
-        return [finished[key] for key in jobs]
+        return [self._checkpoint.finished[key] for key in jobs]
 
-    def forget(self, keys: Iterable[str]) -> None:
-        """Drop results that later ones have superseded."""
-        self._checkpoint.forget(keys)
-
-    def _submit(self, function: Callable[..., Any], args: tuple[Any, ...], batch: int) -> Any:
+    def _submit(self, function: Callable[..., Any], args: tuple[Any, ...], threads: int) -> Any:
         if self._executor is None:
-            threads = max(1, self._threads // batch)
             future = self._pool.submit(_attempt, self._stop, function, self._shared, args, threads)
         else:
-            # Dask would search lists and tuples for tasks, and merge calls that look the same.
+            # Dask would search lists and tuples for tasks, and merge calls that look the same. What is
+            # shared goes with each job, since data that was scattered is lost when its worker dies.
             shared, job = self._shared_bytes, _pickled((function, args, self._threads))
             options = {"pure": False} if hasattr(self._executor, "scheduler_info") else {}
             try:
-                future = self._executor.submit(pomprs_job, self._name, shared, job, **options)
+                future = self._executor.submit(
+                    pomprs_job, self._name, library_version(), shared, job, **options
+                )
             except Exception as error:
                 raise _executor_error(error) from error
         future.add_done_callback(self._done.put)
@@ -176,8 +179,10 @@ def _unpickled_once(data: bytes) -> object:
     return pickle.loads(data)
 
 
-def pomprs_job(run: str, shared: bytes, job: bytes) -> tuple[bool, Any]:
+def pomprs_job(run: str, version: str, shared: bytes, job: bytes) -> tuple[bool, Any]:
     """What an executor's worker runs. Its name is the one that Dask's dashboard shows."""
+    if version != library_version():
+        raise RuntimeError(f"a worker has pomprs {library_version()}, and the caller has {version}")
     function, args, threads = pickle.loads(job)
     return _attempt(_STOPS.get(run) or threading.Event(), function, _unpickled_once(shared), args, threads)
 

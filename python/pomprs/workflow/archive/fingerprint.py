@@ -16,6 +16,7 @@ import numpy as np
 import polars as pl
 
 from pomprs.language.program import Program, Site
+from pomprs.workflow.archive import records
 from pomprs.workflow.archive.tree import Bulk, Encoder, Function
 
 # Lists, dicts and other objects are left out, since callbacks use them as logs and caches.
@@ -48,12 +49,19 @@ class _Hasher(Encoder):
     def number(self, value: float) -> Any:
         return int(value) if value.is_integer() else repr(value)
 
-    def record(self, value: Any, where: str) -> Any:
+    def record(self, tag: str, value: Any, where: str) -> Any:
         if isinstance(value, Site):
             return None
         if isinstance(value, Program):
             return [repr([node[:3] for node in value.nodes]), value.inputs, value.outputs]
-        return super().record(value, where)
+        fields = super().record(tag, value, where)["fields"]
+        if not records.is_model(type(value)):
+            # So that a field which a later version adds, or moves, does not change the hash.
+            defaults = records.defaults(type(value))
+            for stored, name in records.stored_fields(tag, type(value)).items():
+                if name in defaults and fields[stored] == self.encode(defaults[name], where):
+                    del fields[stored]
+        return [tag, sorted(fields.items())]
 
     def mapping(self, value: Mapping[Any, Any], where: str) -> Any:
         return {"dict": super().mapping(value, where)["items"]}

@@ -2,44 +2,23 @@
 
 from __future__ import annotations
 
+import inspect
 import logging
-import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
+from pomprs.algorithms.control import memory_limit
 from pomprs.arguments import checked_options, positive_number
 from pomprs.errors import DataError
 from pomprs.workflow.archive import container
+from pomprs.workflow.archive.callbacks import Offer
 from pomprs.workflow.archive.container import MAX_BYTES, FilePath
 from pomprs.workflow.archive.fingerprint import fingerprint
-from pomprs.workflow.archive.tree import Encoder, Function
+from pomprs.workflow.archive.tree import Function
 
 T = TypeVar("T")
 Callbacks = Mapping[str, Function] | Iterable[Function] | Function | object
-
-
-class _FunctionFinder(Encoder):
-    def other(self, value: object, where: str) -> None:
-        return None
-
-
-def _functions_in(value: object) -> dict[str, Function]:
-    finder = _FunctionFinder()
-    finder.encode(value, "callbacks")
-    return finder.functions
-
-
-def _by_name(callbacks: Callbacks) -> dict[str, Function]:
-    if not isinstance(callbacks, Mapping):
-        return _functions_in(callbacks)
-    named = {}
-    for name, callback in callbacks.items():
-        found = list(_functions_in(callback).values())
-        if len(found) != 1:
-            raise TypeError(f"callbacks[{name!r}] must be one function, but is {callback!r}.")
-        named[name] = found[0]
-    return named
 
 
 @checked_options
@@ -52,7 +31,7 @@ def save(thing: object, path: FilePath) -> None:
     ----------
     thing : object
         A model, a result, a polars frame, a NumPy array, a number, text or a date, or lists and dicts of
-        these. Of a Python callback only the name is kept.
+        these. Of a Python callback only the name and a hash are kept.
     path : str or path
         The file.
 
@@ -78,7 +57,8 @@ def load(path: FilePath, *, callbacks: Callbacks = None, max_bytes: float = MAX_
         The file.
     callbacks : dict, list or model, optional
         The Python callbacks that a saved model needs, since a file holds no code: a dict by function name,
-        a list of the functions, or a model that has them. If one is missing, the error names it.
+        a list of the functions, or a model that has them. If one is missing, the error names it. One
+        whose code differs from the saved one's earns a warning.
     max_bytes : float, default 2 GiB
         A file that would unpack to more is refused.
 
@@ -96,10 +76,10 @@ def load(path: FilePath, *, callbacks: Callbacks = None, max_bytes: float = MAX_
     >>> pp.load(path).shape
     (8, 1)
     """
-    functions = _by_name(callbacks)
+    offer = Offer(callbacks)
     limit = positive_number("max_bytes", max_bytes, finite=False)
     with container.reading(container.as_path("path", path), limit) as reader:
-        return reader.content(functions)
+        return reader.content(offer)
 
 
 @checked_options
@@ -147,22 +127,28 @@ def bake(
             f"function must be a function of no arguments, but is of type {type(function).__name__}. "
             "Write bake(path, lambda: ...), so that the work is done only when needed."
         )
+    try:
+        inspect.signature(function).bind()
+    except TypeError:
+        raise TypeError("function must take no arguments. Write bake(path, lambda: f(x)).") from None
+    except ValueError:  # some built-in functions have no signature
+        pass
     if isinstance(depends_on, Mapping):
         depends_on = sorted(depends_on.items(), key=lambda item: repr(item[0]))
     inputs = {
         "function": fingerprint(function, "function", code_only=True),
         "depends_on": fingerprint(depends_on, "depends_on"),
     }
-    functions = _functions_in(depends_on) | _by_name(callbacks)
+    offer = Offer(callbacks, also_in=depends_on)
     if os.path.exists(file):
-        with container.reading(file, math.inf) as reader:
+        with container.reading(file, memory_limit()[0]) as reader:
             if reader.manifest["kind"] != "bake":
                 raise DataError(
                     f"'{file}' was not written by bake, and was left as it is. Choose another path."
                 )
             changed = [name for name in inputs if reader.manifest["inputs"][name] != inputs[name]]
             if not changed:
-                kept: T = reader.content(functions)
+                kept: T = reader.content(offer)
                 return kept
         logging.getLogger("pomprs").warning(
             "Recomputing '%s', since %s changed.", file, " and ".join(changed)

@@ -17,6 +17,7 @@ from pomprs.workflow.archive import records
 Bulk = np.ndarray[Any, Any] | pl.DataFrame
 Function = Callable[..., Any]
 
+_MOST_BITS = 2048
 _COLLECTIONS = {"tuple": tuple, "set": set, "frozenset": frozenset}
 # A datetime is also a date, so it comes first.
 _MOMENTS: dict[str, Any] = {"datetime": datetime.datetime, "date": datetime.date, "time": datetime.time}
@@ -37,21 +38,22 @@ class Encoder:
     def encode(self, value: Any, where: str) -> Any:
         """The tree of `value`. `where` is how an error refers to it."""
         kind = type(value)
+        if kind is int and value.bit_length() > _MOST_BITS:
+            raise TypeError(f"{where} is a whole number of over {_MOST_BITS:,} bits. Keep it as text.")
         if value is None or kind in (bool, int, str):
             return value
         if isinstance(value, float):
             return self.number(float(value))
-        if records.is_model(kind):
-            return {"type": "model", "class": kind.__name__, "record": self.encode(value._record(), where)}
         if records.is_record(kind):
-            return self.record(value, where)
+            tag = records.tag_of(kind)
+            return self.record(tag, value, where) if tag else self.other(value, where)
         if isinstance(value, list):
             return [self.encode(item, f"{where}[{index}]") for index, item in enumerate(value)]
         if isinstance(value, Mapping):
             return self.mapping(value, where)
-        for tag, collection in _COLLECTIONS.items():
+        for name, collection in _COLLECTIONS.items():
             if isinstance(value, collection):
-                return self.collection(tag, self.encode(list(value), where))
+                return self.collection(name, self.encode(list(value), where))
         return self._leaf(value, where)
 
     def _leaf(self, value: Any, where: str) -> Any:
@@ -87,10 +89,15 @@ class Encoder:
     def number(self, value: float) -> Any:
         return value if math.isfinite(value) else {"type": "float", "value": repr(value)}
 
-    def record(self, value: Any, where: str) -> Any:
-        names = records.field_names(type(value))
-        fields = {name: self.encode(getattr(value, name), f"{where}.{name}") for name in names}
-        return {"type": "record", "class": type(value).__name__, "fields": fields}
+    def record(self, tag: str, value: Any, where: str) -> Any:
+        if records.is_model(type(value)):
+            fields = {"definition": self.encode(value._record(), where)}
+        else:
+            fields = {
+                stored: self.encode(getattr(value, name), f"{where}.{name}")
+                for stored, name in records.stored_fields(tag, type(value)).items()
+            }
+        return {"type": "record", "class": tag, "fields": fields}
 
     def mapping(self, value: Mapping[Any, Any], where: str) -> Any:
         items = [[self.encode(key, where), self.encode(value[key], f"{where}[{key!r}]")] for key in value]
@@ -132,6 +139,12 @@ def _refuse_objects(value: Bulk, where: str) -> None:
 def decode(tree: Any, member: Callable[[str], Any], functions: Mapping[str, Function]) -> Any:
     """The value of a tree. `member` reads an array or a frame by name."""
 
+    def items_of(node: Mapping[str, Any]) -> list[Any]:
+        # Only a list is as long as it looks.
+        if not isinstance(node["items"], list):
+            raise ValueError(f"the items of a {node['type']} are not a list")
+        return [value_of(item) for item in node["items"]]
+
     def value_of(node: Any) -> Any:
         if isinstance(node, list):
             return [value_of(item) for item in node]
@@ -139,16 +152,14 @@ def decode(tree: Any, member: Callable[[str], Any], functions: Mapping[str, Func
             return node
         match tag := node["type"]:
             case "tuple" | "set" | "frozenset":
-                return _COLLECTIONS[tag](value_of(node["items"]))
+                return _COLLECTIONS[tag](items_of(node))
             case "float":
                 return float(node["value"])
             case "dict" | "frozendict":
-                return (dict if tag == "dict" else FrozenDict)(value_of(node["items"]))
+                return (dict if tag == "dict" else FrozenDict)((key, item) for key, item in items_of(node))
             case "record":
                 fields = {name: value_of(field) for name, field in node["fields"].items()}
-                return records.build_record(node["class"], fields)
-            case "model":
-                return records.build_model(node["class"], value_of(node["record"]))
+                return records.build(node["class"], fields)
             case "array" | "frame":
                 return member(node["member"])
             case "scalar":
@@ -164,14 +175,14 @@ def decode(tree: Any, member: Callable[[str], Any], functions: Mapping[str, Func
             case "range":
                 return range(*node["items"])
             case "complex":
-                return complex(*value_of(node["items"]))
+                return complex(*items_of(node))
             case "bytes":
                 return bytes.fromhex(node["value"])
             case "path":
                 return pathlib.Path(node["value"])
             case "callback":
                 return functions[node["name"]]
-        raise ValueError(f"it holds a value of the unknown type '{tag}'")
+        raise records.UnknownRecord(f"a value of the type '{tag}'")
 
     return value_of(tree)
 
