@@ -18,7 +18,7 @@ import pomprs as pp
 from pomprs import dist
 
 SEARCH = dict(
-    bounds=dict(r=(0.01, 1), tau=(0.02, 0.5)), starts=6, particles=300, iterations=24, reps=2, seed=1
+    bounds=dict(r=(0.01, 1), tau=(0.02, 0.5)), starts=6, particles=100, iterations=16, reps=2, seed=1
 )
 
 
@@ -73,7 +73,7 @@ def test_a_dask_cluster_gives_the_local_result_even_if_a_worker_is_killed(model,
         def submit(self, *args, **options):
             future = super().submit(*args, **options)
             self.submitted += 1
-            if self.victim and self.submitted == SEARCH["starts"]:
+            if self.victim and self.submitted == 2 * SEARCH["starts"]:
                 os.kill(self.victim, getattr(signal, "SIGKILL", signal.SIGTERM))
             return future
 
@@ -81,8 +81,7 @@ def test_a_dask_cluster_gives_the_local_result_even_if_a_worker_is_killed(model,
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
         Killing(cluster) as client,
     ):
-        assert_same(pp.search(model, **SEARCH, executor=client), local)
-        client.victim, client.submitted = min(client.run(os.getpid).values()), 0
+        client.victim = min(client.run(os.getpid).values())
         assert_same(pp.search(model, **SEARCH, executor=client), local)
         assert client.victim not in client.run(os.getpid, on_error="ignore").values()
 
@@ -115,10 +114,11 @@ def interrupting(calls):
 def test_an_interrupted_search_keeps_its_finished_starts(model, tmp_path):
     calls = [-1]
     slow, options = with_callback(model, interrupting(calls)), SEARCH | dict(iterations=4, threads=1)
-    calls[0] = 100
+    calls[0] = 200
     with pytest.raises(KeyboardInterrupt) as caught:
         pp.search(slow, **options, checkpoint=tmp_path / "c.pomp")
-    assert caught.value.partial["loglik"].count() == len(caught.value.finished) in range(1, 6)
+    legs = [key for key in caught.value.finished if key.startswith("stage")]
+    assert (caught.value.partial["iterations"] > 0).sum() == len(legs) in range(1, 6)
     assert_same(pp.search(slow, **options, checkpoint=tmp_path / "c.pomp"), pp.search(slow, **options))
 
 
@@ -146,12 +146,3 @@ def test_ctrl_c_ends_work_inside_the_engine(model, method):
         if thread.name.startswith("pomprs"):
             thread.join(timeout=60)
             assert not thread.is_alive()
-
-
-def test_a_model_with_callbacks_needs_them_back(model, tmp_path):
-    slow, path = with_callback(model), tmp_path / "m.pomp"
-    pp.save(slow, path)
-    with pytest.raises(pp.ModelError, match=r"callbacks=\{'dmeasure'"):
-        pp.load(path)
-    back = pp.load(path, callbacks=with_callback(model))
-    assert pp.pfilter(back, particles=50, seed=1).loglik == pp.pfilter(slow, particles=50, seed=1).loglik

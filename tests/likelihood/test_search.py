@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import polars as pl
 import pytest
@@ -6,6 +8,8 @@ from scipy.optimize import brentq, minimize
 
 import pomprs as pp
 from pomprs import dist
+from pomprs.workflow import legs
+from pomprs.workflow.legs import Leg
 
 QUICK = dict(particles=100, iterations=8, reps=2, seed=1)
 BOX = dict(r=(0.01, 1), sigma=(0.02, 0.5), tau=(0.02, 0.5), X_0=(0.3, 3))
@@ -141,6 +145,99 @@ def test_a_table_serves_as_starts_and_order_does_not_matter(gompertz):
     begun = again.traces.filter(iteration=0).sort("start").select(*BOX)
     assert_frame_equal(begun, first.table.head(2).select(*BOX), check_exact=True)
     assert again.traces["iteration"].max() == 8
+
+
+def needle():
+    """A high peak at mu = 3 that long steps cannot find, beside a broad low one at -3."""
+
+    def measure(x, mu, sd):
+        return dict(y=dist.Normal(x + 3 + np.minimum(1e5 * abs(mu - 3), 3 + abs(mu + 3)), sd))
+
+    return normal_sample(measure)
+
+
+@pytest.mark.filterwarnings("ignore:.*do not agree")
+@pytest.mark.parametrize("iterations", [None, 8])
+def test_a_search_never_ends_below_its_best_start(iterations):
+    model, starts = needle(), pl.DataFrame({"mu": [-4, 3, 3, 3]})
+    options = dict(particles=50, iterations=iterations, reps=2, seed=1)
+    fit = pp.search(model, bounds=dict(mu=(-5, 5)), starts=starts, **options)
+    assert fit.loglik >= pp.loglik(model, particles=1, reps=1)["loglik"].item() - 1e-9
+    # Once long steps have proved too long for most starts, only the short ones follow.
+    first, second, *_ = (stage["rw_sd"]["mu"] for stage in fit.settings["stages"])
+    assert second < first / 10
+    assert len(fit.settings["stages"]) == (4 if iterations else 2)
+
+
+def scripted(monkeypatch, move):
+    """Replace each walk by `move`, from the old mu and sd to the new mu."""
+
+    def leg(surface, start, steps, cooling, particles, iterations, averaged, seed, *, threads):
+        end, position = start.copy(), surface.names.index("mu")
+        end[position] = move(start[position], start[surface.names.index("sd")])
+        score = legs.score(surface, end, 1, [1, 2], threads=1)
+        return Leg(end, score, np.tile(end[surface.positions], (iterations, 1)), np.zeros(iterations))
+
+    monkeypatch.setattr(legs, "leg", leg)
+
+
+def test_small_losses_do_not_add_up(monkeypatch):
+    model = normal_sample()
+    best = model.data["y"].mean()
+    scripted(
+        monkeypatch, lambda mu, sd: best + np.sqrt((mu - best) ** 2 + 0.4 / 2.5)
+    )  # 0.4 log units a stage
+    fit = pp.search(model, starts=pl.DataFrame({"mu": [best]}), particles=1, seed=1)
+    assert fit.traces["mu"][-1] > best + 0.6
+    assert fit.params["mu"] == best
+
+
+def test_stages_go_on_while_the_leaders_rise_but_not_for_ever(monkeypatch):
+    scripted(monkeypatch, lambda mu, sd: mu - 1)
+    with pytest.warns(pp.PompWarning, match="still rising"):
+        fit = pp.search(normal_sample(), bounds=dict(mu=(40, 41)), starts=4, particles=1, seed=1)
+    assert [stage["starts"] for stage in fit.settings["stages"]] == 7 * [4] + 3 * [2]
+
+
+def test_a_table_without_bounds_estimates_only_what_varies():
+    model = normal_sample()
+    first = pp.search(model, bounds=dict(mu=(0, 5)), starts=2, **QUICK)
+    assert pp.search(model, starts=first.table, **QUICK).settings["est"] == ("mu",)
+
+
+@pytest.mark.parametrize("trapped", [[4], [4, 8], [3, 4, 5]])
+def test_dips_in_a_profile_are_searched_again(monkeypatch, trapped):
+    model, values = normal_sample(params=dict(mu=0, sd=2)), np.linspace(0.6, 2.8, 12)
+    y = model.data["y"].to_numpy()
+    scripted(monkeypatch, lambda mu, sd: 0 if mu == 0 and sd in values[trapped] else y.mean())
+    found = pp.profile(model, "sd", values[::-1], est=["mu"], particles=1, iterations=1, reps=2, seed=1)
+    best = dist.Normal(y.mean(), values[:, None]).logpdf(y).sum(axis=1)
+    np.testing.assert_allclose(found.table["loglik"], best[::-1])
+
+
+def test_a_dip_that_is_real_is_kept():
+    values = np.linspace(0.6, 2.8, 12)
+    model = normal_sample(lambda x, mu, sd: dict(y=dist.Normal(x + mu, np.where(abs(sd - 2) < 0.01, 9, sd))))
+    options = dict(QUICK, span=0.6, particles=20, iterations=3)
+    with warnings.catch_warnings(action="ignore", category=pp.PompWarning):
+        logliks = pp.profile(model, "sd", values, est=["mu"], **options).table["loglik"]
+    assert logliks[7] < min(logliks[6], logliks[8]) - 10
+
+
+def test_a_snippet_warns_once_from_any_kind_of_job():
+    noisy = pp.csnippet('if (mu > 0) warn("mu is %g", mu); lik = dnorm(y, mu + x, sd, give_log);')
+    model, values = normal_sample(None, dmeasure=noisy), np.linspace(1, 5, 12)
+    few = dict(particles=5, reps=2, seed=1)
+    for call in [
+        lambda: pp.loglik(model, params=pl.DataFrame({"mu": values}), **few),
+        lambda: pp.likelihood_slice(model, "mu", values, **few),
+        lambda: pp.search(model, bounds=dict(mu=(1, 5)), starts=2, iterations=2, **few),
+        lambda: pp.profile(model, "mu", values, est=[], **few),
+        lambda: pp.mif2(model, rw_sd=["mu"], particles=5, iterations=4, seed=1),
+    ]:
+        with pytest.warns(pp.PompWarning) as caught:
+            call()
+        assert [str(warning.message).count("mu is") for warning in caught] == [2]  # and once in its line
 
 
 def test_vectors_and_awkward_names():

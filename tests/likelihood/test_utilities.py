@@ -143,7 +143,7 @@ def test_mcap_reports_gaps_and_upward_curves():
     [
         (lambda: pp.logmeanexp([]), "one or more"),
         (lambda: pp.logmeanexp([1, None]), r"x\[1\] is nan"),
-        (lambda: pp.logmeanexp("12"), "list of numbers"),
+        (lambda: pp.logmeanexp("12"), "array of numbers"),
         (lambda: pp.wquant([1, 2], [0, 0]), "all 0"),
         (lambda: pp.wquant([1, 2], [1, -1]), "negative"),
         (lambda: pp.wquant([1, 2], [1]), "one weight each"),

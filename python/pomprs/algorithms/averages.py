@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pomprs.arguments import checked_options
+from pomprs.arguments import checked_options, flag, number_array
 from pomprs.errors import DataError, ModelError
 
 
@@ -30,13 +30,7 @@ class MeanWithSeAndEss(NamedTuple):
 
 def number_list(name: str, values: Any, *, finite: bool = False) -> NDArray[np.float64]:
     """One or more numbers, none of them missing."""
-    try:
-        given = np.atleast_1d(np.ma.filled(values, np.nan) if np.ma.is_masked(values) else values)
-        if given.dtype.kind not in "biufO":
-            raise TypeError
-        numbers = given.astype(float)
-    except (TypeError, ValueError):
-        raise TypeError(f"{name} must be a list of numbers, but is {values!r:.80}.") from None
+    numbers = np.array(number_array(name, values), ndmin=1)
     if numbers.ndim != 1 or numbers.size == 0:
         raise DataError(f"{name} must be a flat list of one or more numbers, but has shape {numbers.shape}.")
     bad = np.flatnonzero(~np.isfinite(numbers) if finite else np.isnan(numbers))
@@ -73,7 +67,7 @@ def logmeanexp(x: ArrayLike, se: bool = False, ess: bool = False) -> Any:
     >>> round(est, 2), round(se, 2)
     (-61.06, 0.15)
     """
-    terms = number_list("x", x)
+    terms, se, ess = number_list("x", x), flag("se", se), flag("ess", ess)
     top, count = float(terms.max()), terms.size
     estimate, error, effective = top, math.nan, float(np.isposinf(terms).sum())
     if math.isfinite(top):

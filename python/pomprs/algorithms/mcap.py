@@ -73,7 +73,8 @@ class McapResult(Result):
         """The curves: `fit`."""
         return self.fit.clone()
 
-    def plot(self, ax: Axes | None = None) -> Figure:
+    @checked_options
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """Draw the points, the smoothed profile and the interval."""
         from pomprs.plots.likelihood import plot_profile
 

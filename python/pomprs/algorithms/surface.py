@@ -43,6 +43,14 @@ def by_element(model: Pomp, by_name: Mapping[str, Any], where: str) -> dict[str,
     }
 
 
+def first_from_each_line(warnings: Iterable[str]) -> tuple[str, ...]:
+    """A model's warnings without repeats. Those from one line of it differ only in the values shown."""
+    firsts: dict[str, str] = {}
+    for text in warnings:
+        firsts.setdefault(text.rpartition("\nAt ")[2], text)
+    return tuple(firsts.values())
+
+
 def one_element(model: Pomp, name: str, where: str) -> str:
     first, *others = resolve(model._engine.blueprint.params, name, "a parameter", where).elements
     if others:
@@ -128,12 +136,16 @@ class Surface:
         except Exception:  # the starts may do better than the model's own point
             return self.model, None
 
-    def loglik(self, point: Floats, particles: int, seed: int, threads: int) -> float:
+    def loglik(
+        self, point: Floats, particles: int, seed: int, threads: int, heard: list[str] | None = None
+    ) -> float:
+        """One filter's estimate. The model's own warnings are added to `heard`."""
         with Call("pfilter", self.model, threads=threads, quiet=True) as call:
             dmeasure = call.engine.need("dmeasure", call.name).native
-            return float(
-                _core.pfilter(call.run(point), dmeasure, [particles], [], [], stream_key(seed))["loglik"]
-            )
+            found = _core.pfilter(call.run(point), dmeasure, [particles], [], [], stream_key(seed))
+        if heard is not None:
+            heard += call.warnings
+        return float(found["loglik"])
 
     def walk(
         self,

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pomprs.algorithms.averages import logmeanexp
 from pomprs.algorithms.loess import Floats
 from pomprs.algorithms.seeds import child_seed
-from pomprs.algorithms.surface import Schedule, Surface
+from pomprs.algorithms.surface import Schedule, Surface, first_from_each_line
 from pomprs.errors import NumericalError
 
 ROUGH_REPS = 4
@@ -25,12 +27,14 @@ class Score:
 
     logliks: tuple[float, ...] = ()
     reason: str | None = None
+    warnings: tuple[str, ...] = ()
+    """The model's own, as from a snippet's `warn`."""
 
-    @property
+    @cached_property
     def loglik(self) -> float:
         return float(logmeanexp(self.logliks)) if self.logliks else -math.inf
 
-    @property
+    @cached_property
     def se(self) -> float:
         return float(logmeanexp(self.logliks, se=True).se) if self.logliks else math.nan
 
@@ -40,9 +44,14 @@ class Score:
         finite = len(self.logliks) > 1 and np.isfinite(self.logliks).all()
         return float(np.std(self.logliks, ddof=1)) if finite else math.inf
 
+    def error(self, other: Score) -> float:
+        """The standard error of their difference, or 0 if it is not known."""
+        both = math.hypot(self.se, other.se)
+        return both if math.isfinite(both) else 0.0
+
     def beats(self, other: Score, margin: float = 0) -> bool:
         """Whether it is higher by the margin and two standard errors."""
-        return self.loglik > other.loglik + margin + 2 * float(np.nan_to_num(math.hypot(self.se, other.se)))
+        return self.loglik > other.loglik + margin + 2 * self.error(other)
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,12 @@ class Leg:
 def pooled(scores: list[Score]) -> Score:
     """Several scores of one point, as one."""
     failures = [part for part in scores if part.reason is not None]
-    return failures[0] if failures else Score(tuple(value for part in scores for value in part.logliks))
+    logliks = tuple(value for part in scores for value in part.logliks)
+    return failures[0] if failures else Score(logliks, warnings=warnings_in(scores))
+
+
+def warnings_in(scores: Iterable[Score]) -> tuple[str, ...]:
+    return first_from_each_line(text for part in scores for text in part.warnings)
 
 
 def reason_for(error: Exception) -> str:
@@ -67,10 +81,12 @@ def reason_for(error: Exception) -> str:
 
 
 def score(surface: Surface, point: Floats, particles: int, seeds: list[int], *, threads: int) -> Score:
+    heard: list[str] = []
     try:
-        return Score(tuple(surface.loglik(point, particles, seed, threads) for seed in seeds))
+        logliks = tuple(surface.loglik(point, particles, seed, threads, heard) for seed in seeds)
     except Exception as error:  # a callback may raise anything
         return Score(reason=reason_for(error))
+    return Score(logliks, warnings=first_from_each_line(heard))
 
 
 def leg(
@@ -106,6 +122,7 @@ def leg(
         if not found.loglik >= walk.logliks[-1]:
             last = score(surface, estimates[-1], particles, seeds, threads=threads)
             end, found = (estimates[-1], last) if last.beats(found) else (end, found)
+        found = replace(found, warnings=first_from_each_line(found.warnings + walk.warnings))
         return Leg(end, found, estimates[:, surface.positions], walk.logliks)
     return Leg(start, Score(reason=reasons[0]), np.empty((0, len(surface.est))), np.empty(0))
 

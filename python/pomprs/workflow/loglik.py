@@ -111,7 +111,10 @@ def _score_sets(
     surface.check_memory(particles)
     model._engine.check_values(points)
     if len(points) * reps > _MOST_FILTERS:
-        raise ModelError(f"{len(points) * reps:,} filters are too many. Use fewer reps, and more particles.")
+        raise ModelError(
+            f"{len(points) * reps:,} filters are too many: the limit is {_MOST_FILTERS:,}. "
+            "Use fewer reps, and more particles."
+        )
     identity = surface.identity(probe=run["checkpoint"] is not None)
     inputs = dict(model=identity, params=points, particles=particles, reps=reps)
     saved = Checkpoint(run.pop("checkpoint"), method, inputs=inputs, seed=run.pop("seed"))
@@ -133,16 +136,17 @@ def _score_sets(
 
     runner = JobRunner(method, shared=surface, total=len(jobs), checkpoint=saved, **run)
     with ranking.on_interrupt(finished), runner:
-        runner.run(legs.score, jobs)
+        scores = runner.run(legs.score, jobs)
     table = finished()
     reasons = table.get_column(ranking.spare_name(model, "reason"), default=pl.Series([], dtype=pl.String))
+    notes = list(legs.warnings_in(scores))
     if not reasons.count():
-        return table, [], saved.seed
+        return table, notes, saved.seed
     first = reasons.drop_nulls()[0]
     if not table["loglik"].count():
         raise NumericalError(first)
     lead = f"{reasons.count()} of {table.height} sets have no likelihood; see the table. The first reason: "
-    return table, [first if table.height == 1 else lead + first], saved.seed
+    return table, [first if table.height == 1 else lead + first, *notes], saved.seed
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -164,7 +168,8 @@ class SliceResult(Result):
         """The scores: `table`."""
         return self.table.clone()
 
-    def plot(self, ax: Axes | None = None) -> Figure:
+    @checked_options
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """Draw the log likelihood against the parameter."""
         from pomprs.plots.likelihood import plot_slice
 

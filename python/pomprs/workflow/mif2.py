@@ -12,12 +12,12 @@ import polars as pl
 
 from pomprs.algorithms.call import Call
 from pomprs.algorithms.collapse import collapse_warning
-from pomprs.algorithms.control import progress_bar
+from pomprs.algorithms.control import progress_bar, require_memory
 from pomprs.algorithms.loess import Floats
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed
 from pomprs.algorithms.steps import Ivp, StepSize, step_sizes
-from pomprs.algorithms.surface import Schedule, Surface, by_element, prepared
+from pomprs.algorithms.surface import Schedule, Surface, by_element, first_from_each_line, prepared
 from pomprs.arguments import checked_options, name_list, one_of, positive_number, whole_number
 from pomprs.errors import ModelError, NumericalError, warn
 from pomprs.model.pomp import Pomp
@@ -84,8 +84,8 @@ class Mif2Result(Result):
     @checked_options
     def resume(
         self,
-        *,
         iterations: int,
+        *,
         particles: int | None = None,
         rw_sd: Mapping[str, StepSize] | None = None,
         cooling: float | None = None,
@@ -214,6 +214,9 @@ def _run(
         raise ModelError(
             f"cooling is the share of a step left after 50 iterations: at most 1, not {cooling}."
         )
+    require_memory(
+        32.0 * wanted * len(surface.names), f"The traces of {wanted:,} iterations", "Run fewer at a time."
+    )
     schedule = Schedule(
         np.column_stack([step_sizes(name, settings["rw_sd"][name], model.times) for name in surface.est]),
         cooling,
@@ -251,7 +254,7 @@ def _run(
                     more.swarm,
                     more.cond_loglik,
                     more.ess,
-                    tuple(dict.fromkeys(state.warnings + more.warnings)),
+                    first_from_each_line(state.warnings + more.warnings),
                 )
                 saved.add("mif2", state)
                 saved.write_if_due()

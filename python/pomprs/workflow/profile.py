@@ -17,13 +17,13 @@ from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, child_seed
 from pomprs.algorithms.surface import Surface, by_element, one_element, prepared
 from pomprs.arguments import checked_options, name_list, whole_number
-from pomprs.errors import ModelError, NumericalError, unknown_name, warn
+from pomprs.errors import ModelError, unknown_name, warn
 from pomprs.model.pomp import Pomp
-from pomprs.workflow import ascent, ranking
+from pomprs.workflow import ascent, legs, ranking
 from pomprs.workflow.ascent import Ascent
 from pomprs.workflow.checkpoint import Checkpoint, CheckpointPath
-from pomprs.workflow.jobs import Executor, JobRunner
-from pomprs.workflow.starts import Bounds, box_spread, place, read_box, read_options
+from pomprs.workflow.jobs import Executor
+from pomprs.workflow.starts import MOST_STARTS, Bounds, box_spread, place, read_box, read_options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _SPANS = (0.75, 0.6, 0.5, 0.4, 0.3, 0.2)
 _LEAST_POINTS_IN_SPAN = 6
 _DIP = 0.5
+_RETRIES = 3
 _MISFIT = 0.1
 """By how many log units, beyond Monte Carlo error, the smooth curve may miss the points that matter."""
 
@@ -69,6 +70,11 @@ class ProfileResult(Result):
         return self.mcap.ci
 
     @property
+    def loglik(self) -> float:
+        """The top of the smoothed profile."""
+        return float(self.mcap.fit["smoothed"].to_numpy().max())
+
+    @property
     def open_sides(self) -> tuple[str, ...]:
         """Which of ``"lower"`` and ``"upper"`` are open."""
         return self.mcap.open_sides
@@ -82,7 +88,8 @@ class ProfileResult(Result):
         """The profile's points: `table`."""
         return self.table.clone()
 
-    def plot(self, ax: Axes | None = None) -> Figure:
+    @checked_options
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """Draw the points, the smoothed profile and the interval."""
         from pomprs.plots.likelihood import plot_profile
 
@@ -173,47 +180,44 @@ def profile(
     options = read_options(surface, particles, iterations, rw_sd, reps, score_particles)
     smoothing = mcap_settings(level, _SPANS[0] if span is None else span, 1000)
     count = (4 if box else 1) if starts is None else whole_number("starts", starts)
+    if grid.size * count > MOST_STARTS:
+        raise ModelError(
+            f"{grid.size:,} values of {count:,} starts are too many: the limit is {MOST_STARTS:,} in all. "
+            "Use 10 to 20 values."
+        )
     identity = surface.identity(probe=checkpoint is not None)
     inputs = dict(model=identity, name=name, values=grid, est=surface.est, bounds=box, starts=count)
     saved = Checkpoint(checkpoint, "profile", inputs=inputs | vars(options), seed=seed)
 
+    def climb_from(points: Floats, spread: Floats, *path: str | int) -> Ascent:
+        label, own_seed = " ".join(map(str, path)), child_seed(saved.seed, *path)
+        return Ascent(f"{label}, ", surface, points, spread, options, finalists=1, seed=own_seed)
+
     spread, climbs = box_spread(surface, box), []
     for index, value in enumerate(grid):
-        own_seed = child_seed(saved.seed, "value", index)
-        points = np.vstack([surface.point, place(surface, box, count - 1, child_seed(own_seed, "starts"))])
+        others = place(surface, box, count - 1, child_seed(saved.seed, "starts", index))
+        points = np.vstack([surface.point, others])
         points[:, surface.names.index(name)] = value
         surface.check(points[0])
-        climbs.append(
-            Ascent(f"value {index}, ", surface, points, spread, options, finalists=1, seed=own_seed)
-        )
+        climbs.append(climb_from(points, spread, "value", index))
 
-    def so_far() -> pl.DataFrame:
-        return ranking.climber_table(
-            surface, [climber for climb in climbs for climber in climb.salvage(saved.finished)]
-        )
-
-    runner = JobRunner(
-        "profile",
-        shared=surface,
-        total=100,
-        threads=threads,
-        executor=executor,
-        progress=progress,
-        checkpoint=saved,
-    )
-    with ranking.on_interrupt(so_far), runner:
+    where = dict(threads=threads, executor=executor, progress=progress)
+    with ranking.ascent_runner("profile", surface, climbs, saved, **where) as runner:
         ascent.run(climbs, runner, 95)
-        again = {}
-        for index, beside in (_dips(grid, climbs) if free else {}).items():
-            points = np.array([climbs[other].best.point for other in beside])
-            points[:, surface.names.index(name)] = grid[index]
-            label, own_seed = f"value {index} again, ", child_seed(saved.seed, "again", index)
-            again[index] = Ascent(label, surface, points, 0 * spread, options, finalists=1, seed=own_seed)
-        ascent.run(list(again.values()), runner, 5)
-    for index, climb in again.items():
-        # Judged by the scores that chose each end, so that the fresh ones stay unbiased.
-        if climb.best.score.loglik > climbs[index].best.score.loglik:
-            climbs[index] = climb
+        tried: set[tuple[int, Ascent, Ascent]] = set()
+        for attempt in range(_RETRIES if free else 0):
+            again = {}
+            for index, (left, right) in _dips(grid, climbs).items():
+                if (task := (index, climbs[left], climbs[right])) not in tried:
+                    tried.add(task)
+                    points = np.array([climbs[left].best.point, climbs[right].best.point])
+                    points[:, surface.names.index(name)] = grid[index]
+                    again[index] = climb_from(points, 0 * spread, "again", attempt, index)
+            ascent.run(list(again.values()), runner, 5 / _RETRIES)
+            for index, climb in again.items():
+                # Judged by the scores that chose each end, so that the fresh ones stay unbiased.
+                if climb.best.score.loglik > climbs[index].best.score.loglik:
+                    climbs[index] = climb
 
     scores = [climb.final for climb in climbs]
     reasons = ranking.reason_column(surface, scores, [c.final.reason or c.best.reason for c in climbs])
@@ -224,9 +228,9 @@ def profile(
     notes = surface.faults() + _notes(name, grid, climbs, reasons, rough=iterations is not None)
     scored = np.isfinite(logliks)
     if np.unique(grid[scored]).size < LEAST_VALUES:
-        error = NumericalError("\n".join(["Too few values have a likelihood to make a profile.", *notes]))
-        vars(error)["partial"] = table
-        raise error
+        raise ranking.with_table(
+            "\n".join(["Too few values have a likelihood for a profile.", *notes]), table
+        )
     if span is None:
         smoothing["span"] = _fitting_span(grid[scored], logliks[scored], errors[scored], smoothing)
     smooth, more_notes = adjusted_profile(logliks[scored], grid[scored], f"'{name}'", **smoothing)
@@ -243,14 +247,19 @@ def profile(
 
 
 def _dips(grid: Floats, climbs: list[Ascent]) -> dict[int, tuple[int, int]]:
-    """The values whose search ended clearly below their neighbours', with those neighbours."""
-    _, firsts = np.unique(grid, return_index=True)
-    scored = [int(index) for index in firsts if np.isfinite(climbs[index].final.loglik)]
+    """The values whose search ended clearly below their neighbours', or with no likelihood, and the nearest
+    values on each side that have one."""
+    order = np.argsort(grid, kind="stable")
+    scored = [int(index) for index in order if np.isfinite(climbs[index].final.loglik)]
     dips = {}
-    for left, index, right in zip(scored, scored[1:], scored[2:], strict=False):
-        scores = [climbs[other].final for other in (left, index, right)]
-        line = np.interp(grid[index], grid[[left, right]], [scores[0].loglik, scores[2].loglik])
-        if line - scores[1].loglik > _DIP + 3 * np.nan_to_num(scores[1].se):
+    for index, value in enumerate(grid):
+        left = max((k for k in scored if grid[k] < value), key=lambda k: grid[k], default=None)
+        right = next((k for k in scored if grid[k] > value), None)
+        if left is None or right is None:
+            continue
+        line = np.interp(value, grid[[left, right]], [climbs[left].final.loglik, climbs[right].final.loglik])
+        own = climbs[index].final
+        if line - own.loglik > _DIP + 3 * np.nan_to_num(own.se):
             dips[index] = left, right
     return dips
 
@@ -268,7 +277,7 @@ def _notes(name: str, grid: Floats, climbs: list[Ascent], reasons: pl.Series, *,
             f"The likelihood was still rising in the last stage at {name} = {', '.join(rising)}, so the "
             "interval may be too narrow. Give more iterations, or bounds."
         )
-    return notes
+    return [*notes, *legs.warnings_in(score for climb in climbs for score in climb.scores())]
 
 
 def _fitting_span(x: Floats, logliks: Floats, errors: Floats, smoothing: Mapping[str, float]) -> float:

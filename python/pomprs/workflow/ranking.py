@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from pomprs.algorithms.loess import Floats
 from pomprs.algorithms.surface import Surface
+from pomprs.errors import NumericalError
 from pomprs.model.pomp import Pomp
-from pomprs.workflow.ascent import Climber
+from pomprs.workflow.ascent import Ascent, Climber
+from pomprs.workflow.checkpoint import Checkpoint
+from pomprs.workflow.jobs import JobRunner
 from pomprs.workflow.legs import Score
 
 ZERO_LIKELIHOOD = (
@@ -50,6 +54,27 @@ def on_interrupt(so_far: Callable[[], pl.DataFrame]) -> Iterator[None]:
         vars(interrupt)["partial"] = so_far()
         interrupt.add_note("The work that had finished is the .partial of this exception.")
         raise
+
+
+@contextlib.contextmanager
+def ascent_runner(
+    method: str, surface: Surface, ascents: Sequence[Ascent], saved: Checkpoint, **where: Any
+) -> Iterator[JobRunner]:
+    """A runner whose bar goes to 100, and that puts the table of these ascents on Ctrl-C."""
+
+    def so_far() -> pl.DataFrame:
+        return climber_table(surface, [c for ascent in ascents for c in ascent.salvage(saved.finished)])
+
+    runner = JobRunner(method, shared=surface, total=100, checkpoint=saved, **where)
+    with on_interrupt(so_far), runner:
+        yield runner
+
+
+def with_table(message: str, table: pl.DataFrame) -> NumericalError:
+    """An error that has the work done as `.partial`."""
+    error = NumericalError(message)
+    vars(error)["partial"] = table
+    return error
 
 
 def scored_points(

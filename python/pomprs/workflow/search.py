@@ -14,13 +14,13 @@ from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, child_seed
 from pomprs.algorithms.surface import Surface, prepared
 from pomprs.arguments import checked_options, one_of, whole_number
-from pomprs.errors import ModelError, NumericalError, warn
+from pomprs.errors import ModelError, warn
 from pomprs.model.pomp import Pomp
 from pomprs.model.tables import as_frame, is_table
-from pomprs.workflow import ascent, ranking
+from pomprs.workflow import ascent, legs, ranking
 from pomprs.workflow.ascent import Ascent, Climber, ranked
 from pomprs.workflow.checkpoint import Checkpoint, CheckpointPath
-from pomprs.workflow.jobs import Executor, JobRunner
+from pomprs.workflow.jobs import Executor
 from pomprs.workflow.starts import Bounds, box_spread, place, read_box, read_options, spread_of
 
 if TYPE_CHECKING:
@@ -104,8 +104,9 @@ def search(
 ) -> SearchResult:
     """Maximise the likelihood from many starts, by iterated filtering (Ionides et al. 2015, PNAS 112: 719).
 
-    All starts get a first stage of `mif2`, and the better ones get more. Step sizes, particles and
-    iterations are chosen along the way, and recorded in ``.settings["stages"]``.
+    All starts are scored and get a first stage of `mif2`, and the better ones get more. Step sizes,
+    particles and iterations are chosen along the way, and recorded in ``.settings["stages"]``. The best end
+    is never clearly below the best start, so the table of one search can be the starts of the next.
 
     Parameters
     ----------
@@ -113,7 +114,8 @@ def search(
         Its `partrans` gives the scale on which parameters walk.
     bounds : dict
         A pair (low, high) for each parameter to estimate. They place the starts, and do not confine the
-        walk. If left out, the parameters in the frame of `starts` are estimated.
+        walk. If left out, the parameters in the frame of `starts` are estimated; of a table with a
+        ``loglik`` column, only those that vary.
     starts : int or frame
         How many starts to spread over the bounds, or the starts themselves.
     params : dict, optional
@@ -146,11 +148,11 @@ def search(
     0.1
     """
     model = prepared(model, params, "search")
-    sets, given = _read_starts(model, starts)
+    sets, given, varied = _read_starts(model, starts)
     if bounds is None and sets is None:
         raise ModelError("search needs bounds for each parameter to estimate, as in bounds={'beta': (1, 5)}.")
     box = {} if bounds is None else read_box(model, bounds)
-    surface = Surface(model, (model.param_names[k] for k in given) if bounds is None else box)
+    surface = Surface(model, (model.param_names[k] for k in varied) if bounds is None else box)
     if not surface.est:
         raise ModelError("There is nothing to estimate. Name a parameter, as in bounds={'beta': (1, 5)}.")
     options = read_options(surface, particles, iterations, rw_sd, reps, score_particles)
@@ -167,26 +169,17 @@ def search(
         surface.check(point)
     spread = spread_of(surface, points) if spread is None else spread
     climb = Ascent("", surface, points, spread, options, finalists=_FINALISTS, seed=saved.seed)
-    runner = JobRunner(
-        "search",
-        shared=surface,
-        total=100,
-        threads=threads,
-        executor=executor,
-        progress=progress,
-        checkpoint=saved,
-    )
-    with ranking.on_interrupt(lambda: ranking.climber_table(surface, climb.salvage(saved.finished))), runner:
+    where = dict(threads=threads, executor=executor, progress=progress)
+    with ranking.ascent_runner("search", surface, [climb], saved, **where) as runner:
         ascent.run([climb], runner)
 
     climbers = ranked(climb.climbers)
     table = ranking.climber_table(surface, climbers)
     if not climb.final.logliks:
-        error = NumericalError(
-            f"No start of the search could be scored. The first reason:\n{climb.final.reason}"
+        reason = climb.final.reason
+        raise ranking.with_table(
+            f"No start of the search could be scored. The first reason:\n{reason}", table
         )
-        vars(error)["partial"] = table
-        raise error
     faults, doubts = _faults(surface, climb), _doubts(climb)
     # One who limits the iterations has asked for a rough answer.
     warn(*faults, *(doubts if iterations is None else []))
@@ -203,13 +196,16 @@ def search(
     )
 
 
-def _read_starts(model: Pomp, starts: object) -> tuple[Floats | None, list[int]]:
+def _read_starts(model: Pomp, starts: object) -> tuple[Floats | None, list[int], list[int]]:
+    """The points, the positions that the frame gives, and those to estimate if there are no bounds."""
     if not (is_table(starts) or isinstance(starts, Mapping)):
-        return None, []
+        return None, [], []
     frame = as_frame(starts, "starts")
     if frame.is_empty():
         raise ModelError("The frame of starts has no rows. Give it a row for each start, or give a number.")
-    return ranking.read_sets(model, frame)[:2]
+    sets, given, _ = ranking.read_sets(model, frame)
+    # Our own tables list every parameter, even those that were held.
+    return sets, given, [k for k in given if "loglik" not in frame.columns or np.ptp(sets[:, k]) != 0]
 
 
 def _agree(climbers: list[Climber]) -> bool:
@@ -227,12 +223,12 @@ def _faults(surface: Surface, climb: Ascent) -> list[str]:
         )
     if climb.final.loglik == -np.inf:
         faults.append(f"At the best end: {ranking.ZERO_LIKELIHOOD}")
-    return faults
+    return [*faults, *legs.warnings_in(climb.scores())]
 
 
 def _doubts(climb: Ascent) -> list[str]:
     climbers, doubts = ranked(climb.climbers), []
-    again = "Search again with more starts or iterations, or go on from fit.model with pp.mif2."
+    again = "Repeat the call with starts=fit.table.head(4) to go on from the best ends, or with more starts."
     if climb.still_climbing:
         doubts.append(f"The likelihood was still rising in the last stage. {again}")
     elif len(climbers) > 1 and not _agree(climbers):

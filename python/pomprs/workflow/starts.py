@@ -13,12 +13,14 @@ from pomprs.algorithms.surface import Surface, by_element
 from pomprs.arguments import positive_number, whole_number
 from pomprs.errors import ModelError, unknown_name
 from pomprs.model.pomp import Pomp
-from pomprs.workflow.ascent import Options
+from pomprs.workflow.tuning import Options
 
 Bounds = Mapping[str, Sequence[float]]
 Box = dict[str, tuple[float, float]]
 
 MOST_STARTS = 100_000
+_MOST_ITERATIONS = 1_000_000
+_MOST_REPS = 10_000
 # Starts keep this share of a range clear of its ends, which may lie on the edge of the domain.
 _INSET = 1e-9
 _SPREAD_POINTS = 64
@@ -37,7 +39,7 @@ def read_box(model: Pomp, bounds: Bounds) -> Box:
 def place(surface: Surface, box: Box, count: int, seed: int) -> Floats:
     """Points on a Latin hypercube, which covers each range evenly however few they are."""
     if count > MOST_STARTS:
-        raise ModelError(f"starts must be at most {MOST_STARTS:,}, but is {count:,}. Some tens are usual.")
+        raise ModelError(f"{count:,} starts are too many: at most {MOST_STARTS:,}. Some tens are usual.")
     rng = np.random.default_rng(seed)
     return _in_box(
         surface,
@@ -72,7 +74,7 @@ def box_spread(surface: Surface, box: Box) -> Floats:
 
 
 def spread_of(surface: Surface, points: Floats) -> Floats:
-    coordinates = np.array([surface.scale(point).to_est(point) for point in points])
+    coordinates = surface.scale(points[0]).to_est(points)
     return np.asarray((coordinates - coordinates[0]).std(axis=0))
 
 
@@ -94,6 +96,9 @@ def read_options(
     for name in steps:
         if name not in surface.est:
             raise unknown_name("estimated", name, surface.est, "rw_sd")
+    for name, value, most in [("iterations", iterations, _MOST_ITERATIONS), ("reps", reps, _MOST_REPS)]:
+        if (count(name, value) or 0) > most:
+            raise ModelError(f"{name} is {value:,}, and the limit is {most:,}. Use more particles instead.")
     return Options(
         particles=count("particles", particles),
         iterations=count("iterations", iterations),
