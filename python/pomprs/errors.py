@@ -55,8 +55,9 @@ def quoted(names: Iterable[object], most: int = 24) -> str:
 
 def suggest(name: object, known: Iterable[str]) -> str:
     """A sentence, led by a space, with the known name nearest to `name`; empty if none is near."""
-    by_lower_case = {candidate.lower(): candidate for candidate in known if candidate != name}
-    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    text = str(name)
+    by_lower_case = {candidate.lower(): candidate for candidate in known if candidate != text}
+    nearest = difflib.get_close_matches(text.lower(), by_lower_case, n=1)
     return f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
 
 

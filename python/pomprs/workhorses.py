@@ -15,16 +15,16 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pomprs.algorithms.call import Call
-from pomprs.algorithms.control import require_memory
-from pomprs.algorithms.rows import Rows, common_length, read_rows
+from pomprs.algorithms.rows import Rows, common_length, read_rows, state_matrix
 from pomprs.algorithms.seeds import Seed, child_seed, resolve_seed
 from pomprs.algorithms.simulate import paths_frame, read_tolerances, run_paths
 from pomprs.arguments import checked_options, one_of, whole_number
 from pomprs.errors import ModelError
+from pomprs.memory import require_memory
 from pomprs.model.engine import Tolerances
 from pomprs.model.pomp import Pomp, checked_model
 from pomprs.model.scale import transform_all
-from pomprs.model.tables import as_matrix, is_table
+from pomprs.model.tables import is_table
 from pomprs.model.variables import split_values
 
 __all__ = [
@@ -44,6 +44,10 @@ __all__ = [
 ]
 
 Array = NDArray[np.float64]
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def _evaluate(
@@ -112,12 +116,7 @@ def _paths(
     function: str, model: Pomp, x0: Any, t0: Any, times: Any, params: Any, seed: Seed, **options: Any
 ) -> pl.DataFrame:
     engine = checked_model(model, function)._engine
-    start = as_matrix(read_rows(x0, engine.blueprint.states, "x0"), engine.state_names, "x0")
-    if np.isnan(start).any():
-        raise ModelError(
-            f"x0 has no value for the state '{engine.state_names[np.isnan(start).any(axis=0).argmax()]}' in "
-            "some row."
-        )
+    start = state_matrix(read_rows(x0, engine.blueprint.states, "x0"), engine.state_names, "x0")
     sets, timeline = engine.params.sets(model._values, params)[0], engine.other_times(times, t0)
     index = np.arange(common_length({"x0": len(start), "params": len(sets)}))
     with Call(function, model) as call:
@@ -361,7 +360,7 @@ def partrans(model: Pomp, params: Any = None, *, dir: str = "from_est") -> Any:
     0.0
     """
     layout = checked_model(model, "partrans")._engine.params
-    role = one_of("dir", {"toEst": "to_est", "fromEst": "from_est"}.get(dir, dir), ["from_est", "to_est"])
+    role = one_of("dir", dir.replace("Est", "_est") if isinstance(dir, str) else dir, ["from_est", "to_est"])
     defaults = model._values if role == "to_est" else transform_all(model, model._values, "to_est")
     sets = transform_all(model, layout.sets(defaults, params)[0], role)
     return layout.frame(sets) if is_table(params) else split_values(layout.variables, sets[0])

@@ -1,8 +1,6 @@
 """Numbers that go wrong in a run, and what the optimiser must not change."""
 
 import pickle
-import signal
-import threading
 import traceback
 
 import numpy as np
@@ -10,6 +8,7 @@ import polars as pl
 import pytest
 
 import pomprs as pp
+from hostility import assert_interruptible
 from pomprs import dist
 from support import assert_mean
 
@@ -154,9 +153,31 @@ def test_a_model_of_callbacks_is_seeded_and_pickles():
     )
 
 
+def test_a_callback_says_why_a_dropped_draw_counts():
+    def step(x, rng):
+        return dict(x=np.where(x > 0, rng.poisson(x), x))
+
+    assert pp.simulate(stepping(step, x_0=-1))["x"].to_list() == [-1, -1, -1]
+    with pytest.raises(pp.NumericalError, match="guard a draw's arguments"):
+        pp.simulate(stepping(pp.vectorized(step), x_0=-1))
+
+
+def test_a_callback_that_draws_from_numpy_is_warned_of():
+    with pytest.warns(pp.PompWarning, match="np.random"):
+        stepping(pp.vectorized(lambda x: dict(x=x + np.random.normal())), x_0=0)  # noqa: NPY002
+
+
+def test_the_ode_of_flows_refuses_a_negative_rate():
+    system = pp.compartments(lambda I, k: [pp.Flow("S", "I", per_capita=I), pp.Flow("I", None, per_capita=k)])
+    model = pp.Pomp(times=[1], t0=0, params=dict(S_0=2, I_0=1, k=-1), skeleton=system.vectorfield())
+    with pytest.raises(pp.NumericalError, match=r"Flow\('I', None\) needs its rate .* -1"):
+        pp.trajectory(model)
+
+
 ENDLESS = {
     "steps": lambda: pp.simulate(pp.examples.flu(), times=[5e7], nsim=600, threads=2),
     "filter": lambda: pp.pfilter(pp.examples.flu().replace(t0=-5e7), threads=1),
+    "callback": lambda: pp.simulate(stepping(pp.vectorized(lambda x: dict(x=x)), times=[1e8], x_0=1)),
     "events": lambda: pp.simulate(
         pp.Pomp(
             times=[1],
@@ -179,13 +200,5 @@ ENDLESS = {
 
 @pytest.mark.parametrize("kind", ENDLESS)
 def test_ctrl_c_ends_a_run_that_would_take_hours(kind):
-    # That the timer's thread runs at all shows that the GIL is released.
-    timer = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):  # noqa: PT012
-            timer.start()
-            ENDLESS[kind]()
-    finally:
-        timer.cancel()
-        signal.signal(signal.SIGINT, previous)
+    # That the thread which sends the signal runs at all shows that the GIL is released.
+    assert_interruptible(ENDLESS[kind])

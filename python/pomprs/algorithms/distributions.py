@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from pomprs.algorithms.seeds import Seed, resolve_seed, stream_key
-from pomprs.arguments import checked_options, whole_number
+from pomprs.arguments import checked_options, flag, number_array, whole_number
 from pomprs.dist import BetaBinomial, EulerMultinomial
 from pomprs.errors import ModelError
 from pomprs.language.context import active
 from pomprs.language.rng import ArrayRng
 from pomprs.language.traced import common_shape
 from pomprs.language.values import Value, plain
+from pomprs.memory import require_memory
 
 
 def _seeded(seed: Seed, replacement: str) -> ArrayRng:
@@ -23,11 +26,16 @@ def _seeded(seed: Seed, replacement: str) -> ArrayRng:
 
 
 def _shape(n: int, *arguments: Value) -> tuple[int, ...]:
-    return (whole_number("n", n, least=0), *common_shape(*map(np.shape, arguments)))
+    shape = (
+        whole_number("n", n, least=0),
+        *common_shape(*(np.shape(number_array("Each argument", x)) for x in arguments)),
+    )
+    require_memory(64.0 * math.prod(shape), f"{math.prod(shape):,} draws", "Ask for fewer.")
+    return shape
 
 
 def _on_scale(log_density: Value, log: bool) -> Value:
-    return log_density if log else plain(np.exp(log_density))
+    return log_density if flag("log", log) else plain(np.exp(log_density))
 
 
 @checked_options

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from pomprs import _core
 from pomprs.algorithms.call import Call
 from pomprs.algorithms.collapse import collapse_warning
-from pomprs.algorithms.control import SURE_TO_FIT, require_memory
 from pomprs.algorithms.result import FrozenDict, Result
 from pomprs.algorithms.seeds import Seed, resolve_seed, stream_key
 from pomprs.arguments import checked_options, name_list, one_of, real_number, whole_number
 from pomprs.errors import ModelError
+from pomprs.memory import SURE_TO_FIT, require_memory
 from pomprs.model.engine import Engine
 from pomprs.model.pomp import Pomp, checked_model
 
@@ -113,11 +113,13 @@ class PfilterResult(Result):
             [self.model._column, pl.Series("cond_loglik", self.cond_loglik), pl.Series("ess", self.ess)]
         )
 
-    def plot(self) -> Figure:
-        """Draw the data, the effective sample size and the conditional log likelihood against time."""
+    @checked_options
+    def plot(self, variables: str | Sequence[str] | None = None) -> Figure:
+        """Draw the data, the effective sample size and the conditional log likelihood against time, and the
+        states (or those in `variables`) if their `filter_mean` or `filter_quantiles` were kept."""
         from pomprs.plots.filtering import plot_filter
 
-        return plot_filter(self)
+        return plot_filter(self, variables)
 
     def _headline(self) -> Mapping[str, object]:
         particles = self.settings["particles"]
@@ -282,8 +284,10 @@ def path_frame(engine: Engine, path: Array) -> pl.DataFrame:
     if engine.t0 == engine.times[0]:
         return engine.frame(column, engine.state_names, rows[1:])
     longer = engine.axis.column(np.append(engine.t0, engine.times))
-    is_whole = column.dtype.is_signed_integer() and engine.t0.is_integer()
-    return engine.frame(longer.cast(column.dtype) if is_whole else longer, engine.state_names, rows)
+    if column.dtype.is_integer() and engine.t0.is_integer():
+        whole = longer.cast(column.dtype, strict=False)
+        longer = longer if whole.has_nulls() else whole
+    return engine.frame(longer, engine.state_names, rows)
 
 
 def kept_table(

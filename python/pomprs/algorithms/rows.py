@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pomprs.arguments import number_array
 from pomprs.errors import ModelError, quoted, suggest
 from pomprs.model.pomp import Pomp
-from pomprs.model.tables import as_frame, as_matrix
+from pomprs.model.tables import as_frame, as_matrix, as_series
 from pomprs.model.variables import Variables, element_names, find
 
 Array = NDArray[np.float64]
@@ -22,11 +23,12 @@ def read_rows(table: Any, variables: Variables, what: str) -> pl.DataFrame:
     if isinstance(table, Mapping):
         columns: dict[str, Any] = {}
         for name, value in table.items():
-            variable = find(variables, name)
+            variable = find(variables, str(name))
             if variable is None:
-                columns[name] = np.atleast_1d(value)
+                is_column = np.iterable(value) and not isinstance(value, str)
+                columns[name] = as_series(str(name), value if is_column else [value])
                 continue
-            array = np.asarray(value, dtype=float)
+            array = number_array(f"In {what}, '{name}'", np.nan if value is None else value)
             if variable.shape not in (array.shape, array.shape[1:]):
                 raise ModelError(
                     f"In {what}, '{name}' has the shape {array.shape}, but needs {variable.shape} for each "
@@ -34,7 +36,7 @@ def read_rows(table: Any, variables: Variables, what: str) -> pl.DataFrame:
                 )
             columns |= zip(variable.elements, array.reshape(-1, len(variable.elements)).T, strict=True)
         rows = common_length({f"'{name}' in {what}": len(column) for name, column in columns.items()})
-        table = {name: np.resize(column, rows) for name, column in columns.items()}
+        table = {name: column[np.arange(rows) % len(column)] for name, column in columns.items()}
     frame = as_frame(table, what)
     frame = frame.rename(
         {name: found.name for name in frame.columns if (found := find(variables, name)) and not found.shape}
@@ -47,6 +49,15 @@ def read_rows(table: Any, variables: Variables, what: str) -> pl.DataFrame:
     if frame.is_empty() and variables:
         raise ModelError(f"{what} has no rows.")
     return frame
+
+
+def state_matrix(frame: pl.DataFrame, names: list[str], what: str) -> Array:
+    matrix = as_matrix(frame, names, what)
+    if len(gaps := np.argwhere(np.isnan(matrix))):
+        raise ModelError(
+            f"{what} has no value for the state '{names[gaps[0, 1]]}' in row {gaps[0, 0]} (counting from 0)."
+        )
+    return matrix
 
 
 def common_length(lengths: Mapping[str, int]) -> int:
@@ -70,22 +81,23 @@ class Rows:
         sets = engine.params.sets(model._values, params)[0]
         engine.check_values(sets)
         if len(sets) > 1 and "param_set" in states.columns:
-            if not states["param_set"].is_in(range(len(sets))).all():
+            chosen = as_matrix(states, ["param_set"], "x")[:, 0]
+            if not np.isin(chosen, np.arange(len(sets))).all():
                 raise ModelError(
                     f"The column param_set of x must number the {len(sets)} rows of params, from 0."
                 )
-            sets = sets[states["param_set"].cast(pl.Int64).to_numpy()]
+            sets = sets[chosen.astype(int)]
         data = None if y is None else read_rows(y, engine.blueprint.observables, "y")
         lengths = {"x": max(states.height, 1), "times": len(instants), "params": len(sets)}
         self.count = common_length(lengths | ({} if data is None else {"y": data.height}))
 
         self.times = np.resize(instants, self.count)
-        self.keys = states.select(
-            name for name in ("param_set", "sim") if name in states.columns and states.height == self.count
+        self.keys = pl.DataFrame(
+            [states[name] for name in ("param_set", "sim") if name in states and states.height == self.count]
         )
         matrices = [
             (engine.params.names, sets),
-            (engine.state_names, as_matrix(states, engine.state_names, "x")),
+            (engine.state_names, state_matrix(states, engine.state_names, "x")),
         ]
         matrices.append((engine.data_names, engine.data_at(instants)))
         if data is not None:

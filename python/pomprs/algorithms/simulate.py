@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from pomprs import _core
 from pomprs.algorithms.call import Call
-from pomprs.algorithms.control import SURE_TO_FIT, require_memory
 from pomprs.algorithms.seeds import Seed, simulation_seed, stream_key
 from pomprs.arguments import checked_options, positive_number, whole_number
 from pomprs.errors import ModelError
+from pomprs.memory import SURE_TO_FIT, require_memory
 from pomprs.model.engine import Linked, Times, Tolerances
 from pomprs.model.pomp import Pomp, checked_model
 from pomprs.model.tables import is_table

@@ -46,7 +46,7 @@ def ivp(sd: float, lag: int | Iterable[int] = 1) -> Ivp:
     """
     if finite_number("sd", sd) < 0:
         raise ModelError(f"sd must not be negative, but is {sd}.")
-    lags = lag if isinstance(lag, Iterable) else [lag]
+    lags = lag if np.iterable(lag) else [lag]
     return Ivp(float(sd), tuple(whole_number("lag", item) for item in lags))
 
 

@@ -9,10 +9,10 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from pomprs import _core
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.seeds import Seed, resolve_seed, stream_key
-from pomprs.arguments import checked_options, whole_number
+from pomprs.arguments import checked_options, number_array, whole_number
 from pomprs.errors import ModelError
+from pomprs.memory import require_memory
 from pomprs.model.params import declare
 from pomprs.model.pomp import Pomp
 from pomprs.model.tables import as_frame, is_table
@@ -45,6 +45,7 @@ def parmat(params: Any, nrep: int = 1) -> pl.DataFrame:
             pair for name in variables for pair in zip(variables[name].elements, values[name], strict=True)
         )
         frame = pl.DataFrame({name: [value] for name, value in pairs})
+    frame = pl.DataFrame([column.fill_nan(None) if column.dtype.is_float() else column for column in frame])
     rows = frame.height * whole_number("nrep", nrep)
     require_memory(8.0 * rows * (frame.width + 1), f"A frame of {rows:,} rows", "Give a smaller nrep.")
     return frame[np.arange(rows) % max(frame.height, 1)]
@@ -73,13 +74,11 @@ def systematic_resample(
     >>> pp.systematic_resample([1, 0, 3], 4, seed=1).tolist()
     [0, 2, 2, 2]
     """
-    values = np.asarray(weights)
-    if values.dtype.kind not in "biuf":
-        raise TypeError(f"weights must be numbers, but are {weights!r}.")
+    values = number_array("weights", weights)
     if values.ndim != 1 or not (np.isfinite(values) & (values >= 0)).all() or not values.any():
         raise ModelError("weights must be a list of finite numbers, none negative and not all 0.")
     count = whole_number("particles", len(values) if particles is None else particles)
     require_memory(12.0 * count, f"{count:,} indices", "Ask for fewer.")
     offset = float(_core.draw("uniform", [], 1, stream_key(resolve_seed(seed)))[0])
     with np.errstate(divide="ignore"):
-        return _core.systematic_resample(np.log(values.astype(float)), offset, count).astype(np.int64)
+        return _core.systematic_resample(np.log(values), offset, count).astype(np.int64)

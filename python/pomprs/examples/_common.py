@@ -43,7 +43,7 @@ def with_overrides(model: pp.Pomp, params: Params) -> pp.Pomp:
 
 def with_simulated_data(model: pp.Pomp, seed: Seed) -> pp.Pomp:
     simulation = pp.simulate(model, seed=seed)
-    return model.replace(data=simulation.select("time", *model.obs_names), times="time")
+    return model.replace(data={name: simulation[name] for name in ("time", *model.obs_names)}, times="time")
 
 
 def numbered(prefix: str, count: int) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 import pomprs as pp
 from pomprs import datasets, dist
-from pomprs.arguments import checked_options
+from pomprs.arguments import checked_options, number_array
 from pomprs.examples._common import Data, Params, also_reads, natural_spline, numbered, with_overrides
 
 CENSUSES = {1891: 2420656, 1901: 2649522, 1911: 2960402, 1921: 3125967, 1931: 3432577, 1941: 4222142}
@@ -98,6 +98,10 @@ def dacca(
     >>> model.params["logbeta2"]
     6.38
     """
+    logbeta, logomega = (
+        number_array(name, values).ravel().tolist()
+        for name, values in [("logbeta", logbeta), ("logomega", logomega)]
+    )
     if not 3 <= len(logbeta) == len(logomega):
         raise pp.ModelError(
             f"logbeta has {len(logbeta)} values and logomega {len(logomega)}. "

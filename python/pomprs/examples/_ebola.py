@@ -12,6 +12,7 @@ import pomprs as pp
 from pomprs import datasets, dist
 from pomprs.arguments import checked_options, one_of, positive_number, whole_number
 from pomprs.examples._common import Data, Params, also_reads, numbered, with_overrides
+from pomprs.memory import require_memory
 
 POPULATIONS = dict(GIN=10628972, LBR=4092310, SLE=6190280)
 DAY_ZERO = datetime.date(2014, 4, 1)
@@ -79,6 +80,7 @@ def ebola(
     """
     size = POPULATIONS[one_of("country", country, list(POPULATIONS))]
     timestep, stages = positive_number("timestep", timestep), whole_number("stages", stages)
+    require_memory(1e4 * stages, f"A model of {stages:,} stages", "Give fewer.")
     exposed = numbered("E", stages)
     chain = ["S", *exposed, "I", "R"]
 

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 import pomprs as pp
 from pomprs import dist
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.seeds import Seed
 from pomprs.arguments import checked_options, finite_number
 from pomprs.examples._common import (
@@ -18,12 +17,15 @@ from pomprs.examples._common import (
     with_overrides,
     with_simulated_data,
 )
+from pomprs.memory import require_memory
 
 
 def seasons(t0, last_time):
     """Three smooth bumps a year, tabulated a little past the data."""
     years = max(last_time - t0, 0) + 0.2
     require_memory(2e4 * years, f"A table of seasons for {years:g} years", "Give the times in years.")
+    if abs(t0) > 1e9:
+        raise pp.ModelError(f"t0 is {t0:g}, which is too large for steps within a year. Give it in years.")
     grid = t0 + 0.01 * np.arange(int(years / 0.01 + 1e-8) + 1)
     basis = pp.periodic_bspline_basis(grid, nbasis=3, degree=3, period=1)
     table = dict(time=grid, seas_1=basis[:, 0], seas_2=basis[:, 1], seas_3=basis[:, 2])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import inspect
+import numbers
 import os
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
@@ -24,7 +25,7 @@ from pomprs.model.covariates import CovariateTable
 from pomprs.model.namespace import Namespace
 from pomprs.model.partrans import ParameterTrans, declared_names
 from pomprs.model.processes import Process, Pulse, snippet_events
-from pomprs.model.tables import as_frame, column_named, is_numeric
+from pomprs.model.tables import as_frame, column_named, is_numeric, with_column
 from pomprs.model.timeaxis import TimeAxis, check_order, time_column
 from pomprs.model.variables import (
     Variable,
@@ -33,6 +34,7 @@ from pomprs.model.variables import (
     group_elements,
     plain_name,
     read_labels,
+    require_room_for,
     resolve_elements,
 )
 
@@ -63,7 +65,7 @@ def _read_times(data: Any, times: Any) -> tuple[pl.DataFrame, pl.Series]:
         column = column_named(frame, times, "the data")
         column = time_column(column.name, column)
     check_order(column, "the data" if data is not None else "the model")
-    return frame.with_columns(column), column
+    return with_column(frame, column), column
 
 
 def _checked(name: str, value: Any, kind: type, makers: str) -> Any:
@@ -72,9 +74,22 @@ def _checked(name: str, value: Any, kind: type, makers: str) -> Any:
     return value
 
 
-def _own_copy(value: Any) -> Any:
-    """So that a later change to the user's array or list cannot reach a callback."""
-    return copy.deepcopy(value) if isinstance(value, np.ndarray | list) else value
+def is_plain(value: object) -> bool:
+    """Whether it is made of numbers and text alone."""
+    if isinstance(value, list | tuple):
+        return all(map(is_plain, value))
+    if isinstance(value, dict):
+        return is_plain(list(value.items()))
+    if isinstance(value, np.ndarray):
+        return not value.dtype.hasobject
+    return value is None or isinstance(value, str | numbers.Real)
+
+
+def read_userdata(given: Any) -> dict[str, Any]:
+    """Plain data are copied, so that a later change to them cannot reach a callback."""
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise TypeError(f"userdata must be a dict by name, but is {given!r:.80}.")
+    return {plain_name(name): copy.deepcopy(item) if is_plain(item) else item for name, item in given.items()}
 
 
 class Builder:
@@ -86,7 +101,10 @@ class Builder:
                 self.options[name] = tuple(
                     name_list(name, [plain_name(item) for item in name_list(name, given[name])])
                 )
-        self.options["nstatevars"] = whole_number("nstatevars", given["nstatevars"] or 0, least=0)
+        self.options["nstatevars"] = nstatevars = (
+            0 if given["nstatevars"] is None else whole_number("nstatevars", given["nstatevars"], least=0)
+        )
+        require_room_for("The vector of states", (nstatevars,))
 
         self.frame, column = _read_times(given["data"], given["times"])
         self.axis = TimeAxis.of(column, given["t0"], given["time_unit"])
@@ -109,8 +127,6 @@ class Builder:
         variables, self.values = parameters.declare(
             {} if given["params"] is None else given["params"], labels
         )
-        if not isinstance(given["userdata"], Mapping | None):
-            raise TypeError(f"userdata must be a dict by name, but is {given['userdata']!r}.")
         self.names = Namespace(
             labels=labels,
             time_name=column.name,
@@ -118,7 +134,7 @@ class Builder:
             accepts_new_params=given["params"] is None or given.get("open_params", False),
             covariates={name: variable for name, (variable, _) in self.covariates.items()},
             columns={name: variable for name, (variable, _) in self.columns.items()},
-            userdata={plain_name(name): _own_copy(item) for name, item in (given["userdata"] or {}).items()},
+            userdata={} if given["userdata"] is None else read_userdata(given["userdata"]),
         )
         self.options["open_params"] = self.names.accepts_new_params
         self.components = Components(
@@ -187,7 +203,7 @@ class Builder:
                 )
             names.params.setdefault(name, names.make(name, ()))
         for name, law in prior.items() if isinstance(prior, Mapping) else ():
-            if not isinstance(law, Distribution):
+            if not isinstance(name, str) or not isinstance(law, Distribution):
                 raise ModelError(
                     f"The prior of '{name}' must be a distribution from pomprs.dist, but is {law!r}."
                 )
@@ -253,7 +269,7 @@ class Builder:
         for number, pulse in enumerate(
             given if isinstance(given, list | tuple) else [] if given is None else [given], start=1
         ):
-            _checked("Each of pulses", pulse or 0, Pulse, "pp.Pulse(f, times=)")
+            _checked("Each of pulses", 0 if pulse is None else pulse, Pulse, "pp.Pulse(f, times=)")
             self.axis.numbers(pulse.times, f"the times of pulse {number}")
             compiled = self.components.add(f"pulse {number}", "pulse", pulse.f)
             assert compiled is not None
@@ -266,7 +282,7 @@ class Builder:
             names.observables[name] = names.columns.get(name) or names.make(name, ())
         for role in MEASUREMENT:
             read_before = set(names.columns_read)
-            if callable(self.given[role]):
+            if callable(self.given[role]) and isinstance(self.given["data"], str | os.PathLike):
                 self._respell(
                     inspect.signature(getattr(self.given[role], "function", self.given[role])).parameters
                 )

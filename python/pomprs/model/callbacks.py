@@ -18,6 +18,11 @@ from pomprs.model.environments import ArrayEnvironment
 from pomprs.model.namespace import Namespace
 from pomprs.model.variables import element_names
 
+_BOTH_BRANCHES = (
+    "A vectorized function also makes the draws that np.where then drops, so guard a draw's arguments, not "
+    "its result."
+)
+
 
 @dataclass
 class Callback:
@@ -60,7 +65,8 @@ class Callback:
             particle = error.particle or 0
             read = {name: float(np.broadcast_to(value, count)[particle]) for name, value in values.items()}
             problem = f"{error.site.message}\n{self.situation(particle, read)}"
-            raise NumericalError(located(problem, error.site.advice, error.site)) from error
+            advice = f"{error.site.advice} {_BOTH_BRANCHES}".strip()
+            raise NumericalError(located(problem, advice, error.site)) from error
         if outputs.keys() != set(self.outputs):
             raise self._inconsistent(outputs.keys() ^ set(self.outputs))
         return [

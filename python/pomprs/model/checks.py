@@ -37,6 +37,29 @@ def check_data(engine: Engine) -> None:
             )
 
 
+def step_warnings(engine: Engine) -> list[str]:
+    """Times that were rounded, or that follow the calendar, can fall just short of a discrete step."""
+    blueprint = engine.blueprint
+    process = blueprint.rprocess or blueprint.skeleton
+    if (
+        not blueprint.has_data
+        or len(engine.times) < 3
+        or not (process and process.kind.startswith("discrete"))
+    ):
+        return []
+    steps = (engine.times - engine.t0) / process.dt
+    shortfall = np.round(steps) - steps
+    short = np.flatnonzero(shortfall > np.minimum(steps * 2.0**-26, 1 / 64))
+    if not len(short) or abs(shortfall).max() > 0.1:
+        return []
+    first = steps[short[0]]
+    return [
+        f"{engine.axis.describe(engine.times[short[0]])} is {first:.9g} steps after t0, so it is observed "
+        f"before step {round(first)} is taken. {len(short)} of the {len(steps)} times fall short like this. "
+        "If each observation should follow a step, give the times as whole numbers of steps."
+    ]
+
+
 def accumulation_warnings(engine: Engine) -> list[str]:
     """An accumulator that runs for much longer than usual, or for no time at all, is likely a slip."""
     blueprint, axis, times = engine.blueprint, engine.axis, engine.times

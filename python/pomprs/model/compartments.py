@@ -25,7 +25,8 @@ class Flow:
     source, target : str or None
         States, or elements such as ``"S[0]"``. None is the outside world.
     per_capita, total : number or model value
-        The rate for each individual in `source`, or for all together. Give one of the two.
+        The rate for each individual in `source`, or for all together. Give one of the two. The vector
+        field takes a total as written, so it should fall to 0 as `source` empties.
     count : str, optional
         A state that gains 1 for each individual that moves, such as an accumulator of cases.
     noise : number or model value, optional
@@ -61,6 +62,8 @@ class Flow:
             raise ModelError(f"{self} has no one to count per capita. Give its rate as total=.")
         if source == target:
             raise ModelError(f"{self} goes nowhere. Give it two different ends.")
+        if count is not None and count in (source, target):
+            raise ModelError(f"{self} is counted in one of its own ends. Give count= a state of its own.")
         self.per_capita, self.total = per_capita, total
         self._site = current_site() if active.get() else Site()
 
@@ -89,6 +92,7 @@ class Compartments:
         return Process("vectorfield", "flow field", self.flows)
 
 
+@checked_options
 def compartments(flows: Form) -> Compartments:
     """A system whose Euler-multinomial, Gillespie and ODE forms all come from one list of flows.
 

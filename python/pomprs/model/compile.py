@@ -113,24 +113,27 @@ def interpret(
     }
 
 
-def arguments_of(function: Callable[..., Any], role: str, names: Namespace, where: str) -> tuple[str, ...]:
-    """An argument with a default keeps it, unless the model has a variable of that name."""
+def arguments_of(
+    function: Callable[..., Any], role: str, names: Namespace, where: str
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Those to pass, and those that keep their defaults since the model has no variable of their name."""
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         raise ModelError(
             f"The arguments of {where} cannot be read. Wrap it in a function of your own."
         ) from None
-    bound, arguments = getattr(function, "keywords", None) or {}, []
+    bound, arguments, defaults = getattr(function, "keywords", None) or {}, [], []
     for parameter in parameters:
         if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD) or parameter.name in bound:
             continue
         if parameter.default is not parameter.empty and names.kind_of(parameter.name, role) is None:
+            defaults.append(parameter.name)
             continue
         if parameter.kind is parameter.POSITIONAL_ONLY:
             raise ModelError(f"{where} takes '{parameter.name}' by position only, but arguments go by name.")
         arguments.append(parameter.name)
-    return tuple(arguments)
+    return tuple(arguments), tuple(defaults)
 
 
 def call_arguments(
@@ -171,7 +174,7 @@ def compile_function(
     form: Callable[..., Any], role: str, names: Namespace, where: str, trial_value: Callable[[str], float]
 ) -> Compiled:
     function = form.function if isinstance(form, Vectorized) else form
-    arguments = arguments_of(function, role, names, where)
+    arguments, defaults = arguments_of(function, role, names, where)
     reads = {name: found for name in arguments if (found := names.argument(name, role, where)) is not None}
     env: Environment
     lengths: set[int] = set()
@@ -194,6 +197,7 @@ def compile_function(
         role=role,
         reads=reads | env.read_so_far,
         arguments=arguments,
+        defaults=defaults,
         gives={given.variable.name: given.variable for given in givens},
         parts=parts,
         states=dict(names.states),

@@ -34,13 +34,16 @@ def _unpickle_vectorized(pickled: bytes) -> Vectorized:
     return function if isinstance(function, Vectorized) else Vectorized(function)
 
 
-def vectorized(function: Callable[..., Any]) -> Vectorized:
+def vectorized(f: Callable[..., Any]) -> Vectorized:
     """Mark a component to be called on real arrays, for code that cannot be traced.
 
     The signature is that of a traced component. Each state, parameter, covariate and datum comes as an array
     whose first axis is the particle, and so must each array that is returned. `t` and `dt` are floats, except
     that rates and vector fields get a time for each particle. `rng` gives each particle its own draw. The
     function is tried once on made-up values when the model is built, and it runs on one thread.
+
+    Unlike a traced function, it really makes the draws of both branches of `np.where`, so all must be legal:
+    write ``rng.poisson(np.where(ok, rate, 0))``, not ``np.where(ok, rng.poisson(rate), 0)``.
 
     Examples
     --------
@@ -52,9 +55,9 @@ def vectorized(function: Callable[..., Any]) -> Vectorized:
     >>> pp.simulate(model, nsim=3, seed=1)["x"].min() >= 0
     True
     """
-    if not callable(function):
-        raise TypeError(f"vectorized needs a function, but got {function!r}.")
-    return function if isinstance(function, Vectorized) else Vectorized(function)
+    if not callable(f):
+        raise TypeError(f"vectorized needs a function, but got {f!r}.")
+    return f if isinstance(f, Vectorized) else Vectorized(f)
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,9 @@ class Compiled:
     """For a snippet: the parameters at whose present values its program is fastest."""
     vector_lengths: tuple[int, ...] = ()
     """For a callback: the numbers of particles at which one of its vectors could pass for the particles."""
+
+    defaults: tuple[str, ...] = ()
+    """The arguments that kept their default values, since the model had nothing of their names."""
 
     # A traced function is kept only while this object lives, in case it must be traced again.
     function: ClassVar[Callable[..., Any] | None] = None

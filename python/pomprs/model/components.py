@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
+import pickle
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,10 +12,14 @@ import numpy as np
 from pomprs.errors import ModelError
 from pomprs.language.source import Source
 from pomprs.model.compile import compile_function
-from pomprs.model.compiled import Compiled, checked_form
+from pomprs.model.compiled import Compiled, Vectorized, checked_form
 from pomprs.model.lowering import compile_source
 from pomprs.model.namespace import Namespace
 from pomprs.model.params import Vector
+
+
+def _global_generator() -> bytes:
+    return pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
 
 
 @dataclass
@@ -58,7 +62,13 @@ class Components:
             )
             self.warnings += warnings
         elif not isinstance(form, Compiled):
+            before = _global_generator() if isinstance(form, Vectorized) else None
             form = compile_function(form, role, self.names, where, self._trial_value)
+            if before is not None and before != _global_generator():
+                self.warnings.append(
+                    f"{where} draws from np.random, which seed= does not govern, and which gives all "
+                    "particles one number unless it is told their count. Take rng, and draw from that."
+                )
         self.compiled[where] = form
         return self.compiled[where]
 
@@ -68,14 +78,8 @@ class Components:
             return False
         if "labels" in self.changed or any(f"userdata:{name}" in self.changed for name in compiled.arguments):
             return False
-        function = compiled.callback.function if compiled.callback else compiled.function
-        if function is not None:
-            newly_known = set(inspect.signature(function).parameters) - set(compiled.arguments)
-            if any(
-                names.kind_of(name, compiled.role)
-                for name in newly_known - set(getattr(function, "keywords", ()))
-            ):
-                return False
+        if any(names.kind_of(name, compiled.role) for name in compiled.defaults):
+            return False
         return all(
             names.argument(name, compiled.role, where) == compiled.reads.get(name)
             for name in compiled.arguments

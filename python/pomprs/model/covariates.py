@@ -10,9 +10,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pomprs import _core
-from pomprs.arguments import checked_options, one_of
+from pomprs.arguments import checked_options, flag, one_of
 from pomprs.errors import DataError, quoted
-from pomprs.model.tables import as_frame, as_matrix, column_named, is_numeric
+from pomprs.model.tables import as_frame, as_matrix, column_named, is_meant_as_numbers, with_column
 from pomprs.model.timeaxis import TimeAxis, check_order, time_column
 
 
@@ -27,7 +27,7 @@ class CovariateTable:
 
     @property
     def names(self) -> list[str]:
-        return [c.name for c in self.frame.get_columns() if c.name != self.times and is_numeric(c)]
+        return [c.name for c in self.frame.get_columns() if c.name != self.times and is_meant_as_numbers(c)]
 
     def __repr__(self) -> str:
         column = self.frame[self.times]
@@ -96,15 +96,16 @@ def covariate_table(
     column = time_column(times, column_named(frame, times, "the covariate table"))
     check_order(column, "the covariate table")
     order = one_of("order", order, ["linear", "constant"])
-    table = CovariateTable(frame.with_columns(column), times, order, bool(extrapolate))
+    table = CovariateTable(with_column(frame, column), times, order, flag("extrapolate", extrapolate))
     if not table.names:
         as_matrix(frame, [name for name in frame.columns if name != times], "the covariate table")
         raise DataError(f"The covariate table has only its column of times, '{times}'. Add the covariates.")
     return table
 
 
+@checked_options
 def lookup(table: CovariateTable, t: Any) -> pl.DataFrame:
-    """Read a covariate table at the times `t`, as a model would.
+    """Read a covariate table at the times `t`, as a model would. Next to a gap the value is null.
 
     Examples
     --------
@@ -116,14 +117,19 @@ def lookup(table: CovariateTable, t: Any) -> pl.DataFrame:
     if not isinstance(table, CovariateTable):
         raise TypeError(f"table must be made by pp.covariate_table, but is of type {type(table).__name__}.")
     knots, column = table.frame[table.times], time_column(table.times, t)
+    if knots.dtype.is_temporal() and not column.dtype.is_temporal() and len(column):
+        raise DataError(f"The table's '{table.times}' holds dates, so t must be dates too, but is {t!r:.80}.")
     axis = TimeAxis.of(knots, knots[0], "days")
     times = axis.numbers(column, "t")
     if len(times):
         table.check_span(axis, table.names, times.min(), times.max())
     values = table.native(axis, table.names).lookup(times).reshape(len(times), len(table.names))
-    return pl.DataFrame([column, *(pl.Series(name, values[:, k]) for k, name in enumerate(table.names))])
+    return pl.DataFrame(
+        [column, *(pl.Series(name, values[:, k], nan_to_null=True) for k, name in enumerate(table.names))]
+    )
 
 
+@checked_options
 def repair_lookup_table(table: CovariateTable, t: Any, *, order: str | None = None) -> CovariateTable:
     """A new covariate table with the old one's values at the times `t`, and at those alone.
 
@@ -140,5 +146,8 @@ def repair_lookup_table(table: CovariateTable, t: Any, *, order: str | None = No
         raise TypeError(f"table must be made by pp.covariate_table, but is of type {type(table).__name__}.")
     values = lookup(CovariateTable(table.frame, table.times, table.order, extrapolate=True), t)
     return covariate_table(
-        values, times=table.times, order=order or table.order, extrapolate=table.extrapolate
+        values,
+        times=table.times,
+        order=table.order if order is None else order,
+        extrapolate=table.extrapolate,
     )

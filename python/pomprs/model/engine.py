@@ -20,7 +20,7 @@ from pomprs.model.faults import describe_particle
 from pomprs.model.namespace import Namespace
 from pomprs.model.params import ParamLayout
 from pomprs.model.tables import as_matrix
-from pomprs.model.timeaxis import check_order, time_column
+from pomprs.model.timeaxis import check_order, rounding_of, time_column
 from pomprs.model.variables import element_names
 
 Array = NDArray[np.float64]
@@ -187,6 +187,19 @@ class Engine:
         if (where, name) not in self._linked:
             self._linked[where, name] = self._link(where, name)
         return self._linked[where, name]
+
+    def check_links(self) -> None:
+        """Hand the core all that it will ever get, so that a damaged archive fails as it is opened."""
+        blueprint = self.blueprint
+        if np.shape(blueprint.values) != (len(self.params.names),):
+            raise ValueError("its parameters and their values do not match")
+        for where, compiled in blueprint.components.items():
+            for name in compiled.parts:
+                self.part(where, name)
+        for which in ("rprocess", "skeleton"):
+            if getattr(blueprint, which) is not None:
+                self.dynamics(which, "load")
+        self.own_times  # noqa: B018
 
     def _link(self, where: str, name: str) -> Linked:
         compiled = self.blueprint.components[where]
@@ -360,12 +373,13 @@ class Engine:
 
     def match_rows(self, times: Array) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
         """A row of the data for each time, and whether it is at that time. Repeats are matched in order."""
-        first, after = np.searchsorted(self.times, times), np.searchsorted(self.times, times, "right")
+        low, high = times - rounding_of(times), times + rounding_of(times)
+        first, after = np.searchsorted(self.times, low), np.searchsorted(self.times, high, "right")
         index = np.arange(len(times))
         copy = index - np.maximum.accumulate(np.where(np.diff(times, prepend=np.nan) != 0, index, 0))
         rows = np.minimum(first + copy, np.maximum(after - 1, first))
         rows = np.minimum(rows, len(self.times) - 1)
-        return rows, self.times[rows] == times
+        return rows, first < after
 
     def data_at(self, times: Array) -> Array:
         rows, matches = self.match_rows(times)

@@ -15,7 +15,7 @@ from pomprs.language.program import Graph
 from pomprs.language.rng import Rng, TracedRng
 from pomprs.language.traced import lift, variable
 from pomprs.language.values import Value
-from pomprs.model.variables import Shape, Variable, Variables
+from pomprs.model.variables import Shape, Variable, Variables, element_names, require_room_for
 
 
 class Environment(ABC):
@@ -35,6 +35,8 @@ class Environment(ABC):
     def number(self, name: str, value: object) -> Value:
         try:
             return self._number(value)
+        except OverflowError:
+            raise ModelError(f"{self.where} gives {name} a number above 1.8e308.") from None
         except TypeError:
             raise ModelError(f"{self.where} gives {value!r} for {name}, which is not a number.") from None
 
@@ -54,6 +56,10 @@ class Environment(ABC):
                 "Check the slices and sums that make it."
             )
 
+    def is_free_of_states(self, value: Value) -> bool:
+        """Whether one of the `elements` is known to depend on no state."""
+        return False
+
     @abstractmethod
     def elements(self, name: str, value: object, shape: Shape) -> list[Value]:
         """One scalar for each element, after broadcasting to `shape`."""
@@ -72,11 +78,22 @@ class TracedEnvironment(Environment):
     def __init__(self, where: str, states: Variables, graph: Graph) -> None:
         super().__init__(where, states)
         self.graph, self.rng = graph, TracedRng(graph)
+        self._depends_on_state: list[bool] = []
+
+    def is_free_of_states(self, value: Value) -> bool:
+        depends = self._depends_on_state
+        if not depends:
+            self._state_nodes = {self.graph.input(name) for name in element_names(self.states)}
+        for index in range(len(depends), int(value.ids) + 1):
+            depends.append(index in self._state_nodes or any(depends[k] for k in self.graph.nodes[index][1]))
+        return not depends[int(value.ids)]
 
     def _read(self, wanted: Variable) -> Value:
         return variable(self.graph, wanted.elements, wanted.shape)
 
     def _number(self, value: object) -> Value:
+        if isinstance(value, np.ndarray):
+            require_room_for(f"What {self.where} returns", value.shape)
         return lift(self.graph, value)
 
     def _own_shape(self, shape: Shape) -> Shape:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from pomprs.errors import NumericalError, quoted
@@ -14,6 +15,7 @@ from pomprs.model.blueprint import Blueprint
 from pomprs.model.variables import element_names
 
 _MOST_SHOWN = 40
+_VAST_FIELD = re.compile(r"%[-+ #\d.]*\d{5}")
 _IN_C = {"np.round": "nearbyint", "np.where": "an if", "np.isnan": "ISNA", "np.maximum": "fmax"}
 
 
@@ -41,10 +43,10 @@ def describe_particle(blueprint: Blueprint, where: str, particle: int, values: M
 
 
 def filled(site: Site, values: Sequence[float]) -> str:
-    try:
-        return site.message % tuple(values)
-    except (TypeError, ValueError, OverflowError):
-        return f"{site.message} ({', '.join(map(exact, values))})" if values else site.message
+    with suppress(TypeError, ValueError, OverflowError):
+        if not _VAST_FIELD.search(site.message):
+            return site.message % tuple(values)
+    return f"{site.message} ({', '.join(map(exact, values))})" if values else site.message
 
 
 def site_of(blueprint: Blueprint, role: str, site: int | None) -> Site:

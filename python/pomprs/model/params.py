@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pomprs.arguments import number_array
 from pomprs.errors import ModelError
-from pomprs.model.tables import as_frame, as_matrix, is_table
+from pomprs.model.tables import as_frame, as_matrix, as_values_by_name, is_table
 from pomprs.model.variables import (
     Labels,
     Variable,
@@ -18,6 +19,7 @@ from pomprs.model.variables import (
     element_names,
     group_elements,
     make_variable,
+    require_room_for,
     resolve,
 )
 
@@ -47,7 +49,10 @@ class Checked(NamedTuple):
     values: Any
 
 
-def _as_mapping(params: Any) -> Mapping[str, Any]:
+def as_mapping(params: Any) -> Mapping[str, Any]:
+    """One set of values, from a dict or from a row of a table."""
+    if (row := as_values_by_name(params)) is not params:
+        params = {name: value for name, value in row.items() if name not in _RESULT_COLUMNS}
     if is_table(params):
         frame = as_frame(params, "params")
         if frame.height != 1:
@@ -58,23 +63,19 @@ def _as_mapping(params: Any) -> Mapping[str, Any]:
             name: value for name, value in frame.row(0, named=True).items() if name not in _RESULT_COLUMNS
         }
     if not isinstance(params, Mapping) or not all(isinstance(name, str) for name in params):
-        raise TypeError(f"params must be a dict of values by name, but is {params!r}.")
+        raise TypeError(f"params must be a dict of values by name, but is {params!r:.80}.")
     return params
 
 
 def _number(name: str, value: Any) -> Vector:
     try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "biuf":
-        raise ModelError(
-            f"The parameter '{name}' must be a number or an array of numbers, but is {value!r}. "
-            "Anything else belongs in userdata."
-        )
+        array = number_array(f"The parameter '{name}'", value)
+    except TypeError as error:
+        raise ModelError(f"{error} Anything else belongs in userdata.") from None
+    require_room_for(f"The parameter '{name}'", array.shape)
     if np.isnan(array).any():
         raise ModelError(f"The parameter '{name}' is {value}. Give it a number.")
-    return array.astype(float)
+    return array.copy()
 
 
 def _declared(name: str, value: Any) -> Vector:
@@ -85,7 +86,7 @@ def _declared(name: str, value: Any) -> Vector:
 
 def declare(params: Any, labels: Labels) -> tuple[dict[str, Variable], dict[str, Vector]]:
     """The variables and their flat values. None declares a scalar whose value comes later."""
-    params = _as_mapping(params)
+    params = as_mapping(params)
     variables, values = {}, {}
     for name, (variable, given) in group_elements(list(params), labels).items():
         arrays = [_declared(key, params[key]) for key in given]
@@ -108,7 +109,7 @@ class ParamLayout:
         if params is None:
             return values
         values = values.copy()
-        for name, value in (params if type(params) is dict else _as_mapping(params)).items():
+        for name, value in (params if type(params) is dict else as_mapping(params)).items():
             is_plain = isinstance(value, float) or (type(value) is int and abs(value) < 2**53)
             if is_plain and value == value and name in self.position:
                 values[self.position[name]] = value

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from pomprs.arguments import checked_options, name_list, real_number
 from pomprs.errors import ModelError
 from pomprs.model.compiled import Form, checked_form
@@ -56,9 +58,10 @@ def parameter_trans(
     >>> import pomprs as pp
     >>> scale = pp.parameter_trans(log=["beta"], logit=["rho"], bounded=dict(period=(2, 14)))
     """
-    groups: Any = barycentric or []
-    if isinstance(groups, str) or all(isinstance(name, str) for name in groups):
-        groups = [groups] if groups else []
+    is_list = np.iterable(barycentric) and not isinstance(barycentric, str)
+    groups: list[Any] = list(barycentric if is_list else name_list("barycentric", barycentric))  # type: ignore[arg-type]
+    if groups and all(isinstance(name, str) for name in groups):
+        groups = [groups]
     if not isinstance(bounded, Mapping | None):
         raise TypeError(f"bounded must be a dict such as dict(period=(2, 14)), but is {bounded!r}.")
     if (to_est is None) != (from_est is None):
@@ -81,7 +84,7 @@ def declared_names(declared: ParameterTrans) -> list[str]:
 
 
 def _range(name: str, ends: Any) -> tuple[float, float]:
-    if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
+    if isinstance(ends, str) or not (np.iterable(ends) and hasattr(ends, "__len__")) or len(ends) != 2:
         raise TypeError(f"The range of '{name}' must be a pair (low, high), but is {ends!r}.")
     low, high = (real_number(f"The range of '{name}'", end) for end in ends)
     if not low < high:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
-import numbers
 from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -13,18 +12,19 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pomprs.arguments import checked_options, refuse_unknown_options
-from pomprs.errors import DataError, ModelError, quoted, warn
+from pomprs.errors import DataError, ModelError, PompError, quoted, suggest, warn
 from pomprs.model.blueprint import Blueprint
-from pomprs.model.build import FUNCTIONS, Builder
-from pomprs.model.checks import accumulation_warnings, check_data
+from pomprs.model.build import FUNCTIONS, Builder, is_plain, read_userdata
+from pomprs.model.checks import accumulation_warnings, check_data, step_warnings
 from pomprs.model.compiled import Form
 from pomprs.model.covariates import CovariateTable
 from pomprs.model.engine import Engine
 from pomprs.model.explain import explain
-from pomprs.model.params import Checked
+from pomprs.model.params import Checked, as_mapping
 from pomprs.model.partrans import ParameterTrans
 from pomprs.model.processes import Process, Pulse
-from pomprs.model.variables import split_values
+from pomprs.model.timeaxis import rounding_of
+from pomprs.model.variables import plain_name, split_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -142,9 +142,10 @@ class Pomp:
         globals: Any = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
-        self._build(given, changed=given)
+        warn(*self._build(given, changed=given))
 
-    def _build(self, given: Mapping[str, Any], changed: Collection[str]) -> None:
+    def _build(self, given: Mapping[str, Any], changed: Collection[str]) -> list[str]:
+        """Returns the warnings."""
         builder = Builder(given, changed)
         engine = Engine(builder.build())
         blueprint, start = engine.blueprint, engine.accumulate_from
@@ -162,7 +163,9 @@ class Pomp:
         )
         if any(name in changed for name in ("data", "times", "t0", "accumvars", "accumulate_from")):
             warnings += accumulation_warnings(engine)
-        warn(*warnings)
+        if any(name in changed for name in ("data", "times", "t0", "rprocess", "skeleton")):
+            warnings += step_warnings(engine)
+        return warnings
 
     def _adopt(self, engine: Engine, values: NDArray[np.float64]) -> Pomp:
         values.setflags(False)
@@ -178,17 +181,22 @@ class Pomp:
         blueprint = self._engine.blueprint
         taken = {name for item in blueprint.components.values() if item.callback for name in item.arguments}
         userdata = {
-            name: item for name, item in blueprint.userdata.items() if name in taken or _is_plain(item)
+            name: item for name, item in blueprint.userdata.items() if name in taken or is_plain(item)
         }
         lost = [name for name in blueprint.userdata if name not in userdata]
         return dataclasses.replace(blueprint, values=self._values, userdata=userdata | dict.fromkeys(lost))
 
     @staticmethod
     def _from_record(record: Blueprint) -> Pomp:
-        return object.__new__(Pomp)._adopt(Engine(record), np.array(record.values, dtype=float))
+        model = _unpickle(record)
+        try:
+            model._engine.check_links()
+        except PompError as error:
+            raise ValueError(error) from None  # the archive's reader blames the file
+        return model
 
     def __reduce__(self) -> tuple[Any, tuple[Blueprint]]:
-        return Pomp._from_record, (self._record(),)
+        return _unpickle, (self._record(),)
 
     def __copy__(self) -> Pomp:
         return self
@@ -264,8 +272,8 @@ class Pomp:
         """A new model with some arguments changed. None removes a component.
 
         `params` and `userdata` are merged by name, and may bring new names. New `times` alone keep the data
-        at those that match old ones, and are null at the rest. A new `measure` or `prior` takes the place of
-        any separate components that it gives.
+        at those that match old ones, and are null at the rest. A new `measure`, `prior`, `rinit` or step
+        takes the place of any separate components that it gives.
 
         Examples
         --------
@@ -278,17 +286,14 @@ class Pomp:
         """
         refuse_unknown_options("replace", changes, _ARGUMENTS)
         given, changed = self._arguments(), set(changes)
-        for name, kind in (("params", "values"), ("userdata", "items")):
-            if not isinstance(changes.get(name), Mapping | None):
-                raise TypeError(f"{name} must be a dict of {kind} by name, but is {changes[name]!r}.")
         if changes.get("userdata") is not None:
-            changed |= {f"userdata:{name}" for name in changes["userdata"]}
-            changes["userdata"] = given["userdata"] | dict(changes["userdata"])
+            items = read_userdata(changes["userdata"])
+            changed |= {f"userdata:{name}" for name in items}
+            changes["userdata"] = given["userdata"] | items
         if changes.get("params") is not None:
-            elements = {name: value for name, value in changes["params"].items() if "[" in name}
-            whole = {
-                name.replace(".", "_"): value for name, value in changes["params"].items() if "[" not in name
-            }
+            values = as_mapping(changes["params"])
+            elements = {name: value for name, value in values.items() if "[" in name}
+            whole = {plain_name(name): value for name, value in values.items() if "[" not in name}
             changes["params"] = self.with_params(elements)._arguments()["params"] | whole
         for whole_form, separate in _DERIVED.items():
             if changes.get(whole_form) is not None:
@@ -300,8 +305,25 @@ class Pomp:
         elif "times" in changes and self._engine.blueprint.has_data and not isinstance(changes["times"], str):
             changes["data"], changes["times"] = self._data_at(changes["times"]), self._engine.axis.name
         model = object.__new__(Pomp)
-        model._build(given | changes, changed)
-        return model
+        warnings = model._build(given | changes, changed)
+        components = model._engine.blueprint.components
+        outdated = [
+            density
+            for where, density in (("rinit", "dinit"), ("rprocess", "dprocess"))
+            if changes.get(where) is not None and density in components and density not in changes
+            if "density" in components[where].parts
+        ]
+        warn(*warnings, *self._misspelt_in(model))
+        return model.replace(**dict.fromkeys(outdated)) if outdated else model
+
+    def _misspelt_in(self, later: Pomp) -> list[str]:
+        known, blueprint = self._engine.blueprint.params, later._engine.blueprint
+        used = {name for item in blueprint.components.values() for name in (*item.reads, *item.gives)}
+        return [
+            f"The new parameter '{name}' is read by no component, so has no effect.{hint}"
+            for name in blueprint.params
+            if name not in known and name not in used and (hint := suggest(name, known))
+        ]
 
     @property
     def _column(self) -> pl.Series:
@@ -329,8 +351,13 @@ class Pomp:
         engine = self._engine
         column, values = engine.read_times(times)
         rows, matches = engine.match_rows(values)
-        data = engine.blueprint.data[rows].select(pl.when(pl.Series(matches)).then(pl.all()).name.keep())
-        return data.with_columns(column)
+        gathered = pl.Series(
+            [row if match else None for row, match in zip(rows.tolist(), matches, strict=True)],
+            dtype=pl.Int64,
+        )
+        return pl.DataFrame(
+            [column if old.name == column.name else old.gather(gathered) for old in engine.blueprint.data]
+        )
 
     def window(self, start: Any = None, end: Any = None) -> Pomp:
         """The model with only the times from `start` to `end`, both included. `t0` stays where it is.
@@ -343,16 +370,19 @@ class Pomp:
         """
         engine = self._engine
         low, high = (
-            default if time is None or time == default else engine.axis.number(time, name)
+            default
+            if time is None or (isinstance(time, float) and time == default)
+            else engine.axis.number(time, name)
             for name, time, default in (("start", start, -np.inf), ("end", end, np.inf))
         )
-        kept = (engine.times >= low) & (engine.times <= high)
-        if not kept.any():
+        slack = rounding_of(engine.times)
+        kept = np.flatnonzero((engine.times + slack >= low) & (engine.times - slack <= high))
+        if not len(kept):
             span = f"{engine.axis.describe(engine.times[0])} to {engine.axis.describe(engine.times[-1])}"
             raise DataError(f"No time lies from {start} to {end}. The model's times run from {span}.")
         if engine.blueprint.has_data:
-            return self.replace(data=engine.blueprint.data.filter(kept))
-        return self.replace(times=self._column.filter(kept))
+            return self.replace(data=engine.blueprint.data.slice(int(kept[0]), len(kept)))
+        return self.replace(times=self._column.slice(int(kept[0]), len(kept)))
 
     def explain(self) -> str:
         """Describe the model: its variables, what each component reads, and what was derived.
@@ -379,14 +409,8 @@ _DERIVED = {"measure": ("rmeasure", "dmeasure", "emeasure", "vmeasure"), "prior"
 _ARGUMENTS = [name for name in inspect.signature(Pomp.__init__).parameters if name != "self"]
 
 
-def _is_plain(value: object) -> bool:
-    if isinstance(value, list | tuple):
-        return all(map(_is_plain, value))
-    if isinstance(value, dict):
-        return _is_plain(list(value.items()))
-    if isinstance(value, np.ndarray):
-        return not value.dtype.hasobject
-    return value is None or isinstance(value, str | numbers.Real)
+def _unpickle(record: Blueprint) -> Pomp:
+    return object.__new__(Pomp)._adopt(Engine(record), np.array(record.values, dtype=float))
 
 
 def checked_model(model: object, caller: str) -> Pomp:

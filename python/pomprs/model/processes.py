@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pomprs.arguments import checked_options, positive_number, whole_number
+from pomprs.arguments import checked_options, number_array, positive_number, whole_number
 from pomprs.errors import ModelError
 from pomprs.language.context import active, current_site
 from pomprs.language.program import Site
@@ -193,9 +193,9 @@ def gillespie(
     if isinstance(events, Source):
         if v is None:
             raise ModelError("A rate snippet needs the events' changes: give v=dict(S=[-1, 0], I=[1, -1]).")
-        rows = dict(v) if isinstance(v, Mapping) else dict(enumerate(v))
         try:
-            matrix = np.array(list(rows.values()), dtype=float)
+            rows = dict(v) if isinstance(v, Mapping) else dict(enumerate(v))
+            matrix = number_array("v", list(rows.values()))
         except (TypeError, ValueError):
             matrix = np.empty(0)
         if matrix.ndim != 2 or not matrix.size or not np.isfinite(matrix).all():
@@ -216,7 +216,7 @@ def gillespie(
             )
         source = snippet_events(tuple(e.rate for e in events), tuple(e.changes for e in events), pre, post)
         return event_process(source, "events", hmax, max_events)
-    if pre or post:
+    if any(not isinstance(code, str | None) or code for code in (pre, post)):
         raise ModelError("pre and post go with C snippets. In a function, put that code before the return.")
     return event_process(checked_form("events", events), "events", hmax, max_events)
 

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import datetime
+import decimal
+import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from pomprs.arguments import number_array
 from pomprs.errors import DataError, quoted, suggest
+from pomprs.memory import require_memory
 from pomprs.model.variables import make_variable
+
+
+def as_values_by_name(value: Any) -> Any:
+    """A row of a pandas frame as a dict, and anything else as it is."""
+    return value.to_dict() if _is_pandas(value, "Series") else value
 
 
 def is_table(value: object) -> bool:
@@ -25,25 +36,53 @@ def _is_pandas(value: object, *kinds: str) -> bool:
 
 
 def as_series(name: str, values: Any) -> pl.Series:
-    """Without pandas' help, since polars needs pyarrow for that."""
+    """A column that shares no memory with an array. Without pandas' help, since polars needs pyarrow."""
     if isinstance(values, pl.Series):
         return values.alias(name)
     if _is_pandas(values, "Series", "Index"):
-        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biufM":
-            values = values.to_numpy()
-        else:
-            values = [None if gap else item for item, gap in zip(values, values.isna(), strict=True)]
-    if isinstance(values, np.ndarray) and hasattr(values, "mask"):
-        values = values.tolist()
-    if isinstance(values, np.ndarray) and values.dtype.kind in "OM":
-        is_coarse = values.dtype.kind == "M" and np.datetime_data(values.dtype)[0] != "D"
-        values = values.astype("datetime64[us]") if is_coarse else values.tolist()
-    if isinstance(values, str | Mapping) or np.isscalar(values) or values is None:
-        raise TypeError(f"'{name}' must be a list or an array of values, but is {values!r}.")
+        is_native = isinstance(values.dtype, np.dtype)
+        values = values.to_numpy() if is_native else list(values)
+    if isinstance(values, str | bytes | Mapping | Set) or not np.iterable(values):
+        raise TypeError(f"'{name}' must be a list or an array of values, but is {values!r:.80}.")
+    if isinstance(values, range):
+        require_memory(8.0 * max((values.stop - values.start) // values.step, 0), f"'{name}'", "Give fewer.")
+        values = np.arange(values.start, values.stop, values.step)
     try:
-        return pl.Series(name, values, strict=False)
-    except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError) as error:
-        raise DataError(f"'{name}' cannot be read as a column of numbers or dates: {error}") from None
+        if type(values) is np.ndarray and values.dtype.kind in "biuf" and values.dtype.itemsize <= 8:
+            return pl.Series(name, values.astype(float) if values.dtype == np.float16 else values.copy())
+        return _from_items(name, [_plain(item) for item in values])
+    except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
+        raise DataError(
+            f"'{name}' cannot be read as a column: it is {values!r:.80}. Give numbers, dates or vectors of "
+            "one length, with None for a gap."
+        ) from None
+
+
+def _plain(item: Any) -> Any:
+    if type(item).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+        return None
+    if isinstance(item, np.datetime64) and np.datetime_data(item.dtype)[0] != "D":
+        return item.astype("datetime64[us]").item()
+    if isinstance(item, np.timedelta64):
+        return str(item)
+    return item.item() if isinstance(item, np.generic) else item
+
+
+def _from_items(name: str, items: list[Any]) -> pl.Series:
+    """polars would go by the first item, and round or drop those of another type."""
+    kinds = set(map(type, items)) - {type(None)}
+    if kinds <= {bool} or (kinds == {int} and all(item is None or abs(item) < 2**63 for item in items)):
+        return pl.Series(name, items)
+    if all(issubclass(kind, numbers.Real | decimal.Decimal) for kind in kinds):
+        return pl.Series(name, [None if item is None else float(item) for item in items], pl.Float64)
+    if all(issubclass(kind, datetime.date) for kind in kinds):
+        return pl.Series(name, items, strict=False)
+    if all(issubclass(kind, list | tuple | np.ndarray | pl.Series) for kind in kinds):
+        with suppress(TypeError):
+            return pl.Series(
+                name, [None if row is None else number_array(name, row).tolist() for row in items]
+            )
+    return pl.Series(name, [None if item is None else str(item) for item in items], pl.String)
 
 
 def as_frame(table: Any, what: str, times: str | None = None) -> pl.DataFrame:
@@ -91,6 +130,11 @@ def _elements(column: pl.Series) -> list[pl.Series]:
     return [pl.Series(name, flat[:, k], nan_to_null=True) for k, name in enumerate(names)]
 
 
+def with_column(frame: pl.DataFrame, column: pl.Series) -> pl.DataFrame:
+    """In place of the one of its name. `with_columns` can wait forever on threads that a fork has lost."""
+    return frame.clone().replace_column(frame.get_column_index(column.name), column)
+
+
 def column_named(frame: pl.DataFrame, name: object, what: str) -> pl.Series:
     if not isinstance(name, str):
         raise TypeError(f"times must be the name of a column of {what}, but is {name!r}.")
@@ -100,6 +144,16 @@ def column_named(frame: pl.DataFrame, name: object, what: str) -> pl.Series:
             f"The columns are: {quoted(frame.columns)}."
         )
     return frame[name]
+
+
+def is_meant_as_numbers(column: pl.Series) -> bool:
+    """Also true of text with numbers in it, which deserves an error, not to be passed over."""
+    is_text = column.dtype == pl.String
+    return (
+        column.cast(pl.Float64, strict=False).count() > 0
+        if is_text and column.count()
+        else is_numeric(column)
+    )
 
 
 def is_numeric(column: pl.Series) -> bool:
@@ -112,10 +166,9 @@ def as_matrix(frame: pl.DataFrame, names: Sequence[str], what: str) -> NDArray[n
     for position, name in enumerate(names):
         column = frame[name]
         if not is_numeric(column):
-            text = column.cast(pl.String, strict=False) if not column.dtype.is_nested() else column
-            unread = text.is_not_null()
-            if text.dtype == pl.String:
-                unread &= text.cast(pl.Float64, strict=False).is_null()
+            unread = column.is_not_null()
+            if column.dtype == pl.String:
+                unread &= column.cast(pl.Float64, strict=False).is_null()
             row = unread.arg_max() or 0
             raise DataError(
                 f"Column '{name}' of {what} holds {column.dtype} values, not numbers: row {row} (counting "

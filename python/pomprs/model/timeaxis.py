@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import numbers
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,22 +30,45 @@ def _microseconds(column: pl.Series) -> NDArray[np.int64]:
 
 def time_column(name: str, times: Any) -> pl.Series:
     """One time or several, with none missing. Text in ISO form is read as dates."""
+    if isinstance(times, np.ndarray) and times.ndim == 0:
+        times = times[()]
     is_single = isinstance(times, str | numbers.Real | datetime.date | np.datetime64)
-    is_single |= isinstance(times, np.ndarray) and times.ndim == 0
-    column = as_series(name, np.atleast_1d(times) if is_single else times)
+    column = as_series(name, [times] if is_single else times)
     if column.dtype == pl.String:
-        dates = column.str.to_date("%Y-%m-%d", strict=False)
-        column = dates if dates.null_count() == column.null_count() else column
+        column = _iso_dates(column)
+    if column.is_empty() and not _is_dated(column):
+        return pl.Series(name, [], pl.Float64)
     if not (_is_dated(column) or is_numeric(column)) or column.dtype == pl.Boolean:
         raise DataError(
             f"'{name}' must hold numbers or dates, but holds {column.dtype} values such as {column[0]!r}. "
             "Convert it, or read the file with pp.read_data."
         )
+    if column.dtype.is_float() and column.dtype != pl.Float64:
+        # As they print: 0.7 in single precision is short of 0.7, and so of a seventh step of 0.1.
+        column = column.cast(pl.String).cast(pl.Float64)
+    elif column.dtype.is_decimal() or "128" in str(column.dtype):
+        column = column.cast(pl.Float64)
     bad = column.is_null() | ~column.is_finite() if column.dtype.is_float() else column.is_null()
     if bad.any():
         row = bad.arg_max() or 0
         raise DataError(f"'{name}' is {column[row]} in row {row} (counting from 0). Give every row a time.")
     return column
+
+
+def _iso_dates(text: pl.Series) -> pl.Series:
+    """The text itself, unless all of it is dates in ISO form."""
+    cells = text.to_list()
+    is_daily = all(cell is None or len(cell) <= len("2000-01-01") for cell in cells)
+    read = datetime.date.fromisoformat if is_daily else datetime.datetime.fromisoformat
+    with suppress(ValueError):
+        if all(cell is None or cell[4:5] == "-" for cell in cells):
+            return as_series(text.name, [None if cell is None else read(cell) for cell in cells])
+    return text
+
+
+def rounding_of(times: Any) -> Any:
+    """How far another time may be from each of these, and still be the same but for rounding."""
+    return 1e-14 * abs(times)
 
 
 def check_order(column: pl.Series, what: str) -> None:
@@ -82,7 +106,7 @@ class TimeAxis:
                 f"'{column.name}' holds dates, so the model must know the unit of its rates and steps. "
                 "Give time_unit='days', 'weeks' or 'years'."
             )
-        start = time_column("t0", t0)
+        start = time_column("t0", [t0])
         if not _is_dated(start):
             before = column[0] - (column[min(1, len(column) - 1)] - column[0])
             raise DataError(
@@ -95,7 +119,18 @@ class TimeAxis:
     @staticmethod
     def _instants(column: pl.Series, zone: str | None) -> NDArray[np.int64]:
         if zone is not None and getattr(column.dtype, "time_zone", None) is None:
-            column = column.cast(pl.Datetime("us")).dt.replace_time_zone(zone)
+            local = column.cast(pl.Datetime("us"))
+            column = local.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
+            if column.has_nulls():
+                raise DataError(
+                    f"The clocks of {zone} skip or repeat {local[column.is_null().arg_max() or 0]}. Give "
+                    f"'{column.name}' a time zone."
+                )
+        elif zone is None and getattr(column.dtype, "time_zone", None) is not None:
+            raise DataError(
+                f"'{column.name}' has a time zone, and the model's times have none. Give one to both, or to "
+                "neither."
+            )
         return _microseconds(column)
 
     def numbers(self, times: Any, what: str) -> NDArray[np.float64]:
@@ -111,6 +146,8 @@ class TimeAxis:
         return (self._instants(column, self.zone) - self.origin) / MICROSECONDS[self.unit]
 
     def number(self, time: Any, what: str) -> float:
+        if isinstance(time, np.ndarray) and time.ndim == 0:
+            time = time[()]
         if isinstance(time, str | datetime.date | np.datetime64):
             return float(self.numbers(time, what)[0])
         return finite_number(what, time)
@@ -119,14 +156,25 @@ class TimeAxis:
         """The model's times as the user knows them."""
         if self.origin is None or self.unit is None:
             return pl.Series(self.name, times, dtype=pl.Float64)
+        if len(times) and not self._has_date(farthest := times[np.argmax(np.abs(times))]):
+            raise DataError(
+                f"{farthest:g} {self.unit} from t0 is past the end of the calendar. Give the times as dates, "
+                f"or as numbers of {self.unit} from t0."
+            )
         instants = self.origin + np.rint(np.asarray(times) * MICROSECONDS[self.unit]).astype(np.int64)
         column = pl.Series(self.name, instants).cast(pl.Datetime("us", self.zone and "UTC"))
         if self.zone is not None:
             return column.dt.convert_time_zone(self.zone)
         return column.dt.date() if self.whole_days and not (instants % _DAY).any() else column
 
+    def _has_date(self, time: float) -> bool:
+        """Python's dates run from the year 1 to 9999."""
+        if self.origin is None or self.unit is None:
+            return False
+        return -719_161 < (self.origin + float(time) * MICROSECONDS[self.unit]) / _DAY < 2_932_896
+
     def describe(self, time: float) -> str:
         """For a message: ``day = 3.25``."""
-        if self.origin is None or not abs(time) < 1e4 * 365.25 * _DAY / MICROSECONDS[self.unit or "days"]:
+        if not self._has_date(time):
             return f"{self.name} = {time:.12g}"
         return f"{self.name} = {self.column(np.array([time]))[0]}"

@@ -12,6 +12,7 @@ import numpy as np
 
 from pomprs.errors import ModelError
 from pomprs.language.context import credited_to, located
+from pomprs.language.domains import NONNEGATIVE, guarded
 from pomprs.language.program import Site
 from pomprs.language.values import Value
 from pomprs.model.compartments import Flow
@@ -167,6 +168,12 @@ def flow_field(env: Environment, result: Any) -> Outputs:
     moved = []
     for route in _routes(env, result):
         with credited_to(route.flow._site):
+            # A solver's trial states can be a little negative, so other rates may rightly be too.
+            if env.is_free_of_states(route.rate):
+                route.rate = guarded(
+                    route.rate,
+                    [NONNEGATIVE.check(str(route.flow).replace("%", "%%"), "its rate", route.rate)],
+                )
             moved.append((route, route.total(env)))
     net = _net(moved)
     return {name: net.get(name, 0.0) for name in element_names(env.states)}

@@ -12,10 +12,14 @@ from typing import Any
 import numpy as np
 
 from pomprs.errors import ModelError, unknown_name
+from pomprs.memory import require_memory
 
 Shape = tuple[int, ...]
 # For each variable, the labels along each axis. The key "" has labels for every axis of their length.
 Labels = Mapping[str, tuple[tuple[str, ...], ...]]
+
+# About what one element costs in a model's tables and programs.
+_BYTES_PER_ELEMENT = 2000.0
 
 _ELEMENT = re.compile(r"([^\[\]]+)\[(.+)\]")
 
@@ -39,11 +43,16 @@ class Variable:
 Variables = Mapping[str, Variable]
 
 
+def require_room_for(what: str, shape: Shape) -> None:
+    require_memory(_BYTES_PER_ELEMENT * math.prod(shape), f"{what}, of shape {shape},", "Make it smaller.")
+
+
 def make_variable(name: str, shape: Shape, labels: Labels) -> Variable:
     if not shape:
         return Variable(name, (), (name,))
     if not math.prod(shape):
         raise ModelError(f"'{name}' has the shape {shape}, and so no elements. Leave it out.")
+    require_room_for(f"'{name}'", shape)
     own = labels.get(name)
     if own is not None and len(own) == 1 and len(set(shape)) == 1:
         own = own * len(shape)
@@ -61,17 +70,17 @@ def read_labels(labels: Any) -> dict[str, tuple[tuple[str, ...], ...]]:
     """Labels as users give them: a list for every axis of its length, or a dict of lists by variable."""
 
     def axes(name: str, given: Any) -> tuple[tuple[str, ...], ...]:
-        if isinstance(given, str) or not isinstance(given, Iterable):
+        if isinstance(given, str) or not np.iterable(given):
             raise TypeError(f"labels must be a list, or a dict of lists by variable, but has {given!r}.")
         items = list(given)
-        nested = items and all(isinstance(item, Iterable) and not isinstance(item, str) for item in items)
+        nested = items and all(np.iterable(item) and not isinstance(item, str) for item in items)
         result = tuple(tuple(map(str, axis)) for axis in (items if nested else [items]))
         if any(len(set(axis)) < len(axis) for axis in result):
             raise ModelError(f"The labels {f'of {name!r} ' if name else ''}repeat. Make each one different.")
         return result
 
     by_name = {} if labels is None else labels if isinstance(labels, Mapping) else {"": labels}
-    return {name: axes(name, given) for name, given in by_name.items()}
+    return {plain_name(str(name)): axes(name, given) for name, given in by_name.items()}
 
 
 def plain_name(name: str) -> str:

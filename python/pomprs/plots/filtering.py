@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from pomprs.errors import ModelError
 from pomprs.plots import base
-from pomprs.plots.model import draw_series, observed
+from pomprs.plots.model import chosen, draw_series, observed
 
 if TYPE_CHECKING:
     from pomprs.algorithms.pfilter import PfilterResult
@@ -17,13 +18,17 @@ _MOST_DATA_PANELS = 3
 _MOST_STATE_PANELS = 12
 
 
-def plot_filter(result: PfilterResult) -> Figure:
+def plot_filter(result: PfilterResult, variables: object = None) -> Figure:
     """The data, the effective sample size, the conditional log likelihood, and any filtered states kept."""
     model, times = result.model, result.model._column
     data = [model.data[name] for name in observed(model)]
     groups = [[column] for column in data] if len(data) <= _MOST_DATA_PANELS else [data]
     quantiles, means = (getattr(result, name, None) for name in ("filter_quantiles", "filter_mean"))
-    states = [] if quantiles is None and means is None else model.state_names[:_MOST_STATE_PANELS]
+    states = chosen(variables, model.state_names)
+    if quantiles is not None or means is not None:
+        states = states or model.state_names[:_MOST_STATE_PANELS]
+    elif states:
+        raise ModelError("This filter kept no states to draw. Run it again with keep=['filter_quantiles'].")
 
     figure, axes = base.panels(len(groups) + 2 + len(states), sharex=True)
     for ax, group in zip(axes, groups, strict=False):
@@ -54,6 +59,10 @@ def plot_filter(result: PfilterResult) -> Figure:
     if states:
         base.legend(state_axes[0])
     base.label_bottom(axes, times.name)
-    omitted = f" (the first {len(states)} states)" if 0 < len(states) < len(model.state_names) else ""
+    omitted = (
+        f" (the first {len(states)} states)"
+        if variables is None and 0 < len(states) < len(model.state_names)
+        else ""
+    )
     base.heading(figure, f"log likelihood {result.loglik:.2f}{omitted}")
     return figure

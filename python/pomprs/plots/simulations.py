@@ -74,6 +74,8 @@ def plot_simulations(
             f"simulations must have rows, and the model's column of times, '{times.name}'. "
             f"It has {paths.height} rows of {quoted(paths.columns)}. Give paths from this model."
         )
+    if by is not None and not (isinstance(by, str) and by in paths.columns):
+        raise unknown_name("a column of simulations", by, paths.columns, "by")
     drawable = [c.name for c in paths if c.name not in (times.name, by, *_PATH_COLUMNS) and is_numeric(c)]
     observables, states = (
         [n for n in kind if n in drawable] for kind in (model.obs_names, model.state_names)
@@ -81,8 +83,6 @@ def plot_simulations(
     names = observables or states or drawable
     names = names if variables is None else chosen(variables, drawable)
     levels = sorted(set(read_quantiles(quantiles)))
-    if by is not None and by not in paths.columns:
-        raise unknown_name("a column of simulations", by, paths.columns, "by")
     groups = [paths] if by is None else paths.partition_by(by)
     if len(groups) > len(base.COLORS):
         raise DataError(
