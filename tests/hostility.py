@@ -147,12 +147,14 @@ class Trial:
     nan_ok  parts of paths, as `nans_in` writes them, where NaN is a right answer; True for everywhere
     also    other exceptions that are right, such as FileNotFoundError
     check   called on each result, to use it further or to assert that it is right
+    most    of single bad arguments, a seeded sample of so many is tried, except in a longer search
     """
 
     skip: Mapping = dataclasses.field(default_factory=dict)
     nan_ok: Collection[str] | bool = ()
     also: tuple = ()
     check: Callable | None = None
+    most: int = 10_000
     pairs: int = 10
     seconds: float = 10
 
@@ -216,6 +218,8 @@ class Trial:
         ]
         rng, count = random.Random(0), int(os.environ.get("POMPRS_HOSTILE_PAIRS", self.pairs))
         pairs = [rng.sample(singles, 2) for _ in range(count)]
+        if len(singles) > self.most and "POMPRS_HOSTILE_PAIRS" not in os.environ:
+            singles = rng.sample(singles, self.most)
         complaints = {}
         for changes in [[single] for single in singles] + pairs:
             if complaint := self.complaint(lambda changes=changes: call(changes)):

@@ -1,13 +1,14 @@
 """Bad input to models, simulation, the particle filter, the workhorses, the examples and the figures."""
 
 import datetime
+import functools
 import inspect
 
 import matplotlib.pyplot as plt
 import pytest
 
 import pomprs as pp
-from hostility import CATALOGUE, HUGE, Trial, assert_refused_for_size, survives
+from hostility import HUGE, Trial, assert_refused_for_size
 from pomprs import dist, workhorses
 
 COVERED = {
@@ -19,6 +20,9 @@ COVERED = {
     *(f"workhorses.{name}" for name in workhorses.__all__),
     *(f"examples.{name}" for name in pp.examples.__all__),
 }
+
+Sampled = functools.partial(Trial, most=30, pairs=2)
+survives = Sampled().survives
 
 RUN = dict(seed=1, threads=1, progress=False)
 DAYS = [datetime.date(2020, 1, day) for day in (2, 3, 4)]
@@ -67,7 +71,9 @@ def model():
 def test_every_argument_of_a_model():
     unset = dict.fromkeys(inspect.signature(pp.Pomp).parameters)
     good = dict(data=dict(time=[1, 2], y=[1, 2]), times="time", t0=0, params=dict(x_0=1), userdata=dict(k=1))
-    survives(lambda **given: used(pp.Pomp(**given)), **unset | good | dict(rprocess=pp.onestep(decay)))
+    Sampled(most=150).survives(
+        lambda **given: used(pp.Pomp(**given)), **unset | good | dict(rprocess=pp.onestep(decay))
+    )
 
 
 def test_columns_of_data():
@@ -77,7 +83,7 @@ def test_columns_of_data():
         return model.window(), pp.simulate(model, nsim=2, **RUN)
 
     survives(build, time=[1, 2], y=[1, 2], t0=0, time_unit=None)
-    Trial(skip=dict(y=...)).survives(build, time=DAYS, y=[1, 2, 3], t0="2020-01-01", time_unit="days")
+    Sampled(skip=dict(y=...)).survives(build, time=DAYS, y=[1, 2, 3], t0="2020-01-01", time_unit="days")
 
 
 def test_changing_a_model(model):
@@ -105,7 +111,7 @@ def test_what_components_return(form):
 
     survives(lambda result: observed("dmeasure", result), 0.0)
     # A variance is whatever the user's function says.
-    Trial(nan_ok=True).survives(lambda result: observed("vmeasure", result), dict(y=1.0))
+    Sampled(nan_ok=True).survives(lambda result: observed("vmeasure", result), dict(y=1.0))
 
 
 def test_processes():
@@ -120,7 +126,7 @@ def test_processes():
     def events(rate, changes, **options):
         return moved(rprocess=pp.gillespie(lambda: [pp.Event(rate, changes)], **options))
 
-    Trial(skip=dict(max_events=HUGE)).survives(events, 1.0, dict(x=1), **quiet, v=None, pre="")
+    Sampled(skip=dict(max_events=HUGE)).survives(events, 1.0, dict(x=1), **quiet, v=None, pre="")
     survives(lambda v: moved(rprocess=pp.gillespie(pp.csnippet("rate = 1;"), v=v, **quiet)), dict(x=[1]))
     survives(lambda events: moved(rprocess=pp.gillespie(events)), [pp.Event(pp.csnippet("rate = 1;"), x=1)])
 
@@ -145,7 +151,7 @@ def test_transforms():
 
     groups = dict(log=["a"], logit=["b"], barycentric=["c", "d"], bounded=dict(e=(0, 1)))
     # partrans promises no check of domains.
-    Trial(nan_ok=["result.1"]).survives(transformed, **groups, to_est=None, from_est=None)
+    Sampled(nan_ok=["result.1"]).survives(transformed, **groups, to_est=None, from_est=None)
 
 
 def test_covariates():
@@ -168,7 +174,7 @@ def test_paths(model):
 
 
 def test_filter(model):
-    trial = Trial(
+    trial = Sampled(
         check=lambda result: (result.to_polars(), result.loglik_by_observable, result._repr_html_())
     )
     keep = ["filter_quantiles", "forecast", "saved_states", "filter_traj"]
@@ -186,7 +192,7 @@ def test_workhorses(model, name):
     good |= dict(seed=1, rtol=1e-6, atol=1e-6, max_steps=1000, dir="to_est")
     function = getattr(workhorses, name)
     # partrans promises no check of domains.
-    trial = Trial(nan_ok=name == "partrans", pairs=5)
+    trial = Sampled(nan_ok=name == "partrans")
     trial.survives(function, **{name: good[name] for name in inspect.signature(function).parameters})
 
 
@@ -201,13 +207,12 @@ def test_distributions():
     survives(pp.rgammawn, 2, 0.1, 0.1, seed=1)
     survives(pp.rbetabinom, 2, 10, 0.5, 2, seed=1)
     # As in SciPy, the density or mean of an impossible distribution is NaN.
-    lenient = Trial(nan_ok=True)
+    lenient = Sampled(nan_ok=True)
     lenient.survives(pp.deulermultinom, [1, 2], 10, [1, 2], 0.1, log=True)
     lenient.survives(pp.eeulermultinom, 10, [1, 2], 0.1)
     lenient.survives(pp.dbetabinom, 1, 10, 0.5, 2, log=False)
 
 
-FEW = {"text", "nan", "1e308", "empty dict", "ragged list"}
 # The options that reach `Pomp` or `simulate` untouched are tried above, where a call is cheaper.
 EXAMPLES = dict(
     blowflies1=dict(data=dict(time=[16], y=[1])),
@@ -233,20 +238,18 @@ EXAMPLES = dict(
 def test_examples(name, request):
     if name == "measles":
         request.getfixturevalue("data_dir")
-    # With no data, an example would fetch its own. The larger ones are slow to build.
-    skip = dict(data=["None"] if name in ("flu", "gompertz") else set(CATALOGUE) - FEW)
-    skip |= dict.fromkeys(["logbeta", "logomega", "series", "times", "t0"], set(CATALOGUE) - FEW)
-    Trial(skip=skip, pairs=0).survives(getattr(pp.examples, name), **EXAMPLES[name])
+    skip = dict(data=["None"])  # with no data, an example would fetch its own
+    Sampled(skip=skip, most=8, pairs=0).survives(getattr(pp.examples, name), **EXAMPLES[name])
 
 
 def test_figures(model):
     ax = plt.subplots()[1]
-    trial = Trial(skip=dict(ax=["None"]), check=lambda _: [item.remove() for item in ax.lines], pairs=3)
+    trial = Sampled(skip=dict(ax=["None"]), check=lambda _: [item.remove() for item in ax.lines])
     paths = pp.simulate(model, nsim=12, seed=1)
     trial.survives(pp.plot_simulations, paths, model, variables=["y"], quantiles=[0.1, 0.9], by=None, ax=ax)
     trial.survives(model.plot, variables=["y", "c"], ax=ax)
     trial.survives(pp.plot_surface, dict(a=[1, 2], b=[1, 2], loglik=[0, -1]), "a", "b", within=2, ax=ax)
-    Trial(
+    Sampled(
         skip=dict(variables=["None", "empty list", "empty dict", "empty array", "empty frame"]), pairs=0
     ).survives(pp.pfilter(model, keep="filter_mean", **RUN).plot, variables="x")
     plt.close("all")

@@ -1,4 +1,4 @@
-"""Calls from threads, from worker processes and from callbacks give what a plain call gives, and leak nothing."""
+"""Calls from threads, workers and callbacks give what a plain call gives, and leak nothing."""
 
 import functools
 import gc
@@ -105,7 +105,7 @@ def calls(count):
             pp.simulate(model, params=dict(sigma=-1))
 
 def check():
-    calls(1000)
+    calls(500)
     before = resident()
     calls(10_000)
     assert resident() - before < 500_000, resident() - before

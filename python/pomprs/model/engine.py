@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -221,7 +221,8 @@ class Engine:
             else "anything"
         )
         if part.program is None:
-            situation = lambda particle, read: describe_particle(self.blueprint, where, particle, read)  # noqa: E731
+            # The collector cannot see into the core, so what the core holds must not lead back to the engine.
+            situation = partial(describe_particle, self.blueprint, where)
             callback = Callback(compiled, name, outputs, where, self._names, situation)
             native = _core.Component.from_callback(role, inputs, callback, len(outputs), expect)
         else:

@@ -191,8 +191,8 @@ class Pomp:
         model = _unpickle(record)
         try:
             model._engine.check_links()
-        except PompError as error:
-            raise ValueError(error) from None  # the archive's reader blames the file
+        except (PompError, OverflowError, TypeError, LookupError) as error:
+            raise ValueError("a model in it is malformed") from error  # the archive's reader blames the file
         return model
 
     def __reduce__(self) -> tuple[Any, tuple[Blueprint]]:

@@ -69,7 +69,7 @@ def plot_surface(
         raise DataError(f"No point of the table has a finite {name}. Try other values of the parameters.")
     best = np.nanargmax(scores)
     reach = scores[best] - np.nanmedian(scores) if within is None else positive_number("within", within)
-    low, high = sorted(sign * (scores[best] - np.array([0, reach or 1])))
+    low, high = sorted(sign * (scores[best] - np.array([0, min(reach, 1e300) or 1])))
     scale: dict[str, Any] = {"cmap": base.COLORMAP + ("_r" if sign < 0 else ""), "vmin": low, "vmax": high}
 
     figure, ax = base.panel(ax)
