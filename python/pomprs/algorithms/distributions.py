@@ -49,8 +49,9 @@ def reulermultinom(n: int, size: Value, rate: Value, dt: Value, *, seed: Seed = 
     >>> reulermultinom(4, size=100, rate=[1, 2, 0], dt=0.1, seed=1).shape
     (4, 3)
     """
-    exits = EulerMultinomial(size, rate, dt)
-    return exits.sample(_seeded(seed, "rng.eulermultinom(size, rates, dt)"), _shape(n) + exits.shape[:-1])
+    rng = _seeded(seed, "rng.eulermultinom(size, rates, dt)")
+    exits = EulerMultinomial(number_array("size", size), number_array("rate", rate), number_array("dt", dt))
+    return exits.sample(rng, _shape(n, np.broadcast_to(0.0, exits.shape))[:-1])
 
 
 @checked_options
