@@ -58,8 +58,8 @@ for name, data in counts.items():
     growth = pp.early_growth(data["biweek"], data["measles"], gamma=1, until=8)
     susceptible = data["measles"].sum() / pp.final_size(growth.R0)
     print(f"{name}: R0 = {growth.R0:.3f} (se {growth.R0_se:.3f}), with {susceptible:.0f} susceptible")
-windows = [pp.early_growth(*counts["A"]["biweek", "measles"], gamma=1, until=end) for end in range(2, 15)]
-(ax := next(panels)).errorbar(range(2, 15), [w.R0 for w in windows], [w.R0_se for w in windows], fmt="o")
+windows = [pp.early_growth(*counts["A"]["biweek", "measles"], gamma=1, until=end) for end in range(3, 15)]
+(ax := next(panels)).errorbar(range(3, 15), [w.R0 for w in windows], [w.R0_se for w in windows], fmt="o")
 ax.set(xlabel="last biweek used", ylabel="R0, with its standard error")
 
 # 2. Least squares. The lesson's beta is b times a population of 50,000.

@@ -35,7 +35,7 @@ def test_diagnostics_are_those_of_arviz(arviz, chains, length, memory, seed):
     x = x.round(1)
     expected = {f"ess_{kind}": arviz.ess(x, method=kind) for kind in ("bulk", "mean")}
     expected |= dict(r_hat=arviz.rhat(x), ess_tail=arviz.ess(x, method="tail", prob=(0.05, 0.95)))
-    assert _core.diagnose(x) == pytest.approx(expected, rel=1e-8)
+    assert _core.diagnose(x) == pytest.approx({name: float(x) for name, x in expected.items()}, rel=1e-8)
 
 
 def test_arviz_gets_the_draws_and_agrees_with_the_summary(arviz, fit):

@@ -232,9 +232,10 @@ def test_invasion(community):
 
 def test_invasion_windows():
     case, data = CASES["invasion_windows"], pp.datasets.niamey().filter(community="A")
-    fits = [
-        pp.early_growth(data["biweek"], data["measles"], gamma=1, until=last) for last in case["last_biweek"]
-    ]
+    with pytest.warns(pp.PompWarning, match="any two counts"):
+        fits = [
+            pp.early_growth(*data["biweek", "measles"], gamma=1, until=end) for end in case["last_biweek"]
+        ]
     np.testing.assert_allclose([fit.R0 for fit in fits], case["R0"], rtol=1e-8)
     np.testing.assert_allclose([fit.R0_se for fit in fits], list(map(float, case["R0_se"])), rtol=1e-8)
     assert fits[6].ci == pytest.approx((1.32, 1.54), abs=0.005)

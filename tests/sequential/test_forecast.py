@@ -128,6 +128,11 @@ def test_90_percent_intervals_cover_90_percent_of_futures(learn):
     assert_mean_is(np.mean(covered, axis=(1, 2)), 0.9)
 
 
+def test_a_count_over_skipped_times_is_pointed_out():
+    with pytest.warns(pp.PompWarning, match="'gained' counts over 4 units.*time = 6.*usually count over 1"):
+        assert pp.forecast(counter(), times=[6.0], nsim=1)["gained"].to_list() == [4]
+
+
 def counter(**changes):
     """A clock `x`, and `gained`, the ticks since the last observation."""
     parts = dict(

@@ -91,7 +91,7 @@ def early_growth(
     >>> round(pp.early_growth([1, 2, 3, 4], [5, 9, 22, 40], gamma=1).R0, 3)
     1.713
     """
-    from scipy import stats
+    from scipy.special import stdtrit
 
     t, y = number_array("times", times), number_array("cases", cases)
     gamma = positive_number("gamma", gamma)
@@ -113,17 +113,18 @@ def early_growth(
             f"A growth rate needs cases at two times or more, but {len(np.unique(t))} have any. Use more "
             "data."
         )
-    if zeros:
-        warn(
-            f"Counts of 0 have no logarithm, so {zeros} were left out, which tends to lower the growth rate."
-        )
+    dropped = (
+        f"Counts of 0 have no logarithm, so {zeros} were left out, which tends to lower the growth rate."
+    )
+    exact = "A line passes through any two counts, so the errors are NaN. Use more data."
+    warn(*[dropped] * bool(zeros), *[exact] * (points == 2))
     centred, logs = t - t.mean(), np.log(y)
     slope = float(centred @ logs / (centred @ centred))
     fitted = logs.mean() + slope * centred
     unexplained, variation = float(((logs - fitted) ** 2).sum()), float(logs.var() * points)
     residual_sd = math.sqrt(unexplained / (points - 2)) if points > 2 else math.nan
     slope_se = residual_sd / math.sqrt(centred @ centred)
-    r0, margin = 1 + slope / gamma, float(stats.t.ppf((1 + level) / 2, points - 2)) * slope_se / gamma
+    r0, margin = 1 + slope / gamma, float(stdtrit(points - 2, (1 + level) / 2)) * slope_se / gamma
     return GrowthResult(
         R0=r0,
         R0_se=slope_se / gamma,

@@ -23,6 +23,7 @@ from pomprs.algorithms.conditioning import (
 from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.ensemble import EnsembleResult
 from pomprs.algorithms.hmm.result import HmmResult
+from pomprs.algorithms.horizon import long_count_warnings
 from pomprs.algorithms.kalman import KalmanResult, linear_model
 from pomprs.algorithms.pfilter import read_quantiles
 from pomprs.algorithms.resampling import random_rows
@@ -218,6 +219,7 @@ def forecast(
             return paths_table(
                 call, _linear_paths(call, source, future, nsim, seed), future.column, None, levels
             )
+        call.warnings += long_count_warnings(engine, future.t0, future.values)
         if has_states and isinstance(source, EnsembleResult | Bsmc2Result):
             start, sets = _kept_starts(source, nsim, start_seed)
         elif has_states and isinstance(source, HmmResult):

@@ -17,6 +17,7 @@ from pomprs.algorithms.call import Array, Call
 from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.hmm.grid import Axis, Grid
 from pomprs.algorithms.hmm.layout import Layout, lay_out
+from pomprs.algorithms.horizon import long_count_warnings
 from pomprs.algorithms.pfilter import QUANTILES, read_quantiles
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, resolve_seed
@@ -237,16 +238,19 @@ class HmmResult(Result):
         return _frame(extended.column[known:], summaries).fill_nan(None)
 
     def _check_reach(self, extended: Times) -> None:
-        """Warn if a forecast runs off the grid, where it is held back."""
+        """Warn if a forecast runs off the grid, where it is held back, or counts for too long."""
         lost, so_far = (
             self._compute(self._layout.native.filter, timeline=timeline)[3]["lost"]
             for timeline in (extended.native, None)
         )
+        known = self.model.times
+        cautions = long_count_warnings(self.model._engine, known[-1], extended.values[len(known) :])
         if lost - so_far > 1e-3:
-            warn(
+            cautions.append(
                 f"The grid is too narrow for this forecast: {lost - so_far:.3g} of its steps are expected "
                 "to leave it, and are held back instead. Widen the grid, or forecast less far."
             )
+        warn(*cautions)
 
     @checked_options
     def sample_paths(self, draws: int = 100, *, times: Any = None, seed: Seed = None) -> pl.DataFrame:

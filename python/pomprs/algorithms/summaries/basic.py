@@ -50,7 +50,7 @@ class BasicProbe:
     def __call__(self, frame: pl.DataFrame | Mapping[str, ArrayLike]) -> Array:
         if not hasattr(frame, "columns") and not isinstance(frame, Mapping):
             raise TypeError(f"A probe takes a frame, or a dict of columns, but was given {frame!r}.")
-        self.check_names(list(frame if isinstance(frame, Mapping) else frame.columns), "a column")
+        self.check_names(list(map(str, frame if isinstance(frame, Mapping) else frame.columns)), "a column")
         data = {
             name: np.ravel(number_array(f"Column '{name}'", frame[name]))[None] for name in self.variables
         }
