@@ -90,6 +90,7 @@ def test_impossible_data_give_minus_infinity_and_no_decoding():
         (walk(rprocess=pp.discrete_time(lambda x, q: dict(x=dist.Poisson(q)))), GRID, r"range\("),
         (walk(), pp.Grid(x=(-5, 5), cells=10**11), "GB"),
         (walk(), pp.Grid(x=(-5, 5), cells=10**6), "GB"),
+        (regimes(0.7, 0.3), pp.Grid(x=(-5, 5), cells=400_000), "limit is 300,000"),
     ],
 )
 def test_a_model_is_told_what_it_lacks(model, grid, text):

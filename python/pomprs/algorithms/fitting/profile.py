@@ -180,8 +180,8 @@ def profile_of(fit: FitResult, name: str, values: Array | None, level: float) ->
     table = pl.DataFrame({name: shown} | columns | {"loglik": [profiler.loglik(value) for value in shown]})
 
     messages = [
-        f"The {100 * level:g}% interval for '{name}' is open {side}: the profile stays above the cutoff as far as "
-        f"{end:.6g}, where its range ends or the model breaks down."
+        f"The {100 * level:g}% interval for '{name}' is open {side}: the profile stays above the cutoff as "
+        f"far as {end:.6g}, where its range ends or the model breaks down."
         for side, end, is_open in (("below", lower, open_below), ("above", upper, open_above))
         if is_open
     ]

@@ -19,6 +19,7 @@ from pomprs.model.engine import Engine
 
 Laws = tuple[list[str], list[_core.Component]]
 
+_MOST_JOINT_CELLS = 300_000
 _PARTS = ("mean", "var", "density", "cdf", "sf")
 
 
@@ -145,6 +146,19 @@ def lay_out(engine: Engine, grid: Grid, rule: str, initial: str, caller: str) ->
     return latest[1]
 
 
+def _check_size(grid: Grid, *, is_joint: bool) -> None:
+    """A joint density is evaluated from each cell to every other, and at several nodes within a cell."""
+    intervals = sum(not axis.integer for axis in grid.axes) if is_joint else 0
+    advice = "Use fewer: a few to each sd of a step are enough."
+    size = grid.size * (100 * (2 + len(grid.axes)) + 24 * len(grid.axes) * 3**intervals * is_joint)
+    require_memory(float(min(size, 10**300)), f"A grid of {grid.size:,} cells", advice)
+    if intervals and grid.size > _MOST_JOINT_CELLS:
+        raise ModelError(
+            f"The grid has {grid.size:,} cells, and the limit is {_MOST_JOINT_CELLS:,} for a dprocess or a "
+            f"multivariate step, which is evaluated between every pair of them. {advice}"
+        )
+
+
 def _new_layout(engine: Engine, grid: Grid, rule: str, initial: str, caller: str) -> Layout:
     blueprint = engine.blueprint
     engine.need_data(caller)
@@ -162,11 +176,7 @@ def _new_layout(engine: Engine, grid: Grid, rule: str, initial: str, caller: str
             "distributions and draws nothing from rng, or dinit=. Give the model one, or use "
             "initial='uniform'."
         )
-    require_memory(
-        grid.size * 100.0 * (2 + len(grid.axes)),
-        f"A grid of {grid.size:,} cells",
-        "Use fewer: a few to each sd of a step are enough.",
-    )
+    _check_size(grid, is_joint=not step[0])
     dynamics = engine.dynamics(None if blueprint.rprocess is None else "rprocess", caller)
     axes = [(a.name, engine.slots[a.name][1], a.lower, a.width, a.cells, a.integer) for a in grid.axes]
     weight = -math.log(grid.size) if initial == "uniform" else 0.0
