@@ -46,10 +46,9 @@ def test_the_posterior_is_that_of_quadrature_on_any_scale(linear, scale, assert_
     mean, sd, _ = exact_posterior(linear)
     exact = CASES["pmcmc_lg"]["outputs"]["exact"]
     assert_close([mean, sd], [exact["posterior_mean"], exact["posterior_sd"]], 1e-4)
-    iterations = 1000 if scale == "callback" else 3000
-    fit = pp.pmcmc(
-        linear.replace(partrans=SCALES[scale]), particles=100, iterations=iterations, warmup=300, seed=1
-    )
+    # Chains that call Python would only contend for its lock.
+    options = dict(iterations=1000, threads=1) if scale == "callback" else dict(iterations=3000)
+    fit = pp.pmcmc(linear.replace(partrans=SCALES[scale]), particles=100, warmup=300, seed=1, **options)
     assert_moments(fit, "a", mean, sd)
     assert fit.params == linear.params | dict(a=pytest.approx(fit.draws["a"].mean()))
 
@@ -69,7 +68,7 @@ def test_an_asymmetric_proposal_is_corrected(linear, assert_moments):
         new = a * rng.lognormal(0, 0.7)
         return dict(a=new), np.log(new / a)
 
-    fit = pp.pmcmc(linear, particles=60, iterations=2000, proposal=proposal, seed=1)
+    fit = pp.pmcmc(linear, particles=60, iterations=2000, proposal=proposal, seed=1, threads=1)
     assert_moments(fit, "a", *exact_posterior(linear)[:2])
 
 
