@@ -333,7 +333,9 @@ def test_published_files(data_dir, name, column, rows, total):
 
 def test_the_published_file_with_no_header(data_dir):
     path = data_dir / "w2data1.txt"
-    assert pp.read_data(path)["column_1"].to_list() == [float(x.strip(",")) for x in path.read_text().split()]
+    assert pp.read_data(path)["column_1"].to_list() == [
+        float(x.strip(",")) for x in path.read_text("ascii").split()
+    ]
 
 
 @settings(max_examples=150, deadline=None, derandomize=True)

@@ -15,6 +15,12 @@ from pomprs.io.dates import FIRST_YEAR_OF_1900S, as_datetime, date_fields, looks
 OTHER_MARK = {".": ",", ",": "."}
 _CELLS_SAMPLED = 200
 _DATE_NAME = re.compile("date|datum|fecha", re.IGNORECASE)
+_DAY, _MINUTE = "^[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}", "[T ][0-9]{2}:[0-5][0-9]"
+_ISO_FORMS = {
+    f"{_DAY}$": "%Y-%m-%d",
+    f"{_DAY}{_MINUTE}$": "%Y-%m-%d %H:%M",
+    f"{_DAY}{_MINUTE}:[0-5][0-9]$": "%Y-%m-%d %H:%M:%S",
+}
 
 
 @dataclass(frozen=True)
@@ -120,7 +126,18 @@ def _formatted_dates(column: _Column, date_format: str) -> pl.Series:
     return _without_midnights(moments)
 
 
+def _iso_dates(cells: pl.Series) -> pl.Series | None:
+    """The commonest forms, without a Python loop. None unless all the cells are dates of one such form."""
+    for pattern, form in _ISO_FORMS.items():
+        if cells.str.contains(pattern).all():
+            moments = cells.str.replace("T", " ").str.to_datetime(form, strict=False, time_unit="us")
+            return _without_midnights(moments) if moments.null_count() == cells.null_count() else None
+    return None
+
+
 def _dates(column: _Column, notes: list[str]) -> pl.Series:
+    if (plain := _iso_dates(column.cells)) is not None:
+        return plain
     texts = column.cells.to_list()
     fields = {text: date_fields(text) for text in dict.fromkeys(texts) if text is not None}
     by_day, by_month = (

@@ -16,7 +16,7 @@ def excel_rows(content: bytes, sheet: str | int | None, notes: list[str]) -> lis
         import fastexcel
     except ImportError:
         raise DataError(
-            "Excel files need an extra: pip install 'pomprs[excel]'. Or save the sheet as CSV."
+            'Excel files need an extra: pip install "pomprs[excel]". Or save the sheet as CSV.'
         ) from None
     try:
         book = fastexcel.read_excel(content)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gzip
 import io
-import itertools
 import os
 import zlib
 from collections.abc import Iterable, Sequence
@@ -14,14 +13,17 @@ from typing import IO, Any
 import polars as pl
 
 from pomprs.arguments import checked_options, name_list, one_of, whole_number
-from pomprs.errors import DataError, quoted, suggest, warn
-from pomprs.io.cells import Row, is_number, name_key
+from pomprs.errors import DataError, ModelError, quoted, suggest, warn
+from pomprs.io.cells import name_key
 from pomprs.io.columns import OTHER_MARK, Conventions, typed_columns
 from pomprs.io.excel import excel_rows
-from pomprs.io.layout import Layout, extent, find_layout
-from pomprs.io.text import WHITESPACE, decoded, require_decoded, text_rows
+from pomprs.io.grid import Grid, Hints, grid_of_rows, grid_of_text
+from pomprs.io.text import decoded
+from pomprs.memory import require_memory
 
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_MEMORY_PER_BYTE = 10
+_TICKS_PER_DAY = {"day": 1.0, "ms": 864e5, "us": 864e8, "ns": 864e11}
 
 
 class MissingFile(FileNotFoundError, DataError):
@@ -99,7 +101,12 @@ def read_data(
     [{'day': 1, 'cases': 3, 'rate': 0.5}, {'day': 2, 'cases': None, 'rate': 1.25}]
     """
     for option, value in dict(
-        times=times, separator=separator, date_format=date_format, encoding=encoding
+        times=times,
+        separator=separator,
+        decimal=decimal,
+        thousands=thousands,
+        date_format=date_format,
+        encoding=encoding,
     ).items():
         if not isinstance(value, str | None):
             raise TypeError(f"{option} must be a string, but is {value!r}.")
@@ -110,7 +117,9 @@ def read_data(
             f"header must be True or False, but is {header!r}. To pass over lines, give skip_rows=."
         )
     skip_rows, decimal = whole_number("skip_rows", skip_rows, least=0), _decimal_mark(decimal, thousands)
-    listed = isinstance(na_values, Iterable) and not isinstance(na_values, str)
+    listed = (
+        isinstance(na_values, Iterable) and not isinstance(na_values, str) and getattr(na_values, "ndim", 1)
+    )
     missing = [str(value) for value in (na_values if listed else [na_values])]  # type: ignore[union-attr]
     kept, as_text, own_names = (
         name_list("columns", columns),
@@ -122,24 +131,18 @@ def read_data(
     notes: list[str] = []
     try:
         content, encoding = _content(path, encoding)
+        hints, unit = Hints(separator, skip_rows, decimal is not None, header, wanted, missing), "row"
         if content.startswith(b"PAR1"):
-            frame, unit, has_header = _parquet(content), "row", True
-            places = list(range(1, frame.height + 1))
+            frame = _parquet(content)
+            grid = Grid(frame, range(1, frame.height + 1), separator, has_header=True)
+        elif content.startswith(_WORKBOOK_SIGNATURES):
+            grid = grid_of_rows(excel_rows(content, sheet, notes)[skip_rows:], separator, hints, notes)
         else:
-            if content.startswith(_WORKBOOK_SIGNATURES):
-                rows, unit = excel_rows(content, sheet, notes)[skip_rows:], "row"
-            else:
-                rows, separator = text_rows(
-                    decoded(content, encoding), separator, skip_rows, decimal is not None
-                )
-                unit = "line"
-            layout = find_layout(rows, header, wanted, missing, notes)
-            frame, has_header = _text_frame(layout, separator, notes), layout.header is not None
-            places = [row.line for row in layout.body]
-        frame = _named(frame, own_names, wanted, times, has_header, notes)
+            grid, unit = grid_of_text(decoded(content, encoding), hints, notes), "line"
+        frame, places = _named(grid.frame, own_names, wanted, times, grid.has_header, notes), grid.places
         if columns is not None:
             frame = pl.DataFrame([frame.get_column(name) for name in wanted if name == times or name in kept])
-        conventions = Conventions(decimal, separator or ";", date_format, missing, as_text, times)
+        conventions = Conventions(decimal, grid.separator or ";", date_format, missing, as_text, times)
         texts = [column for column in frame if column.dtype == pl.String]
         frame = frame.with_columns(typed_columns(texts, places, unit, conventions, notes))
         if times is not None:
@@ -175,9 +178,12 @@ def _decimal_mark(decimal: str | None, thousands: str | None) -> str | None:
 def _content(path: str | os.PathLike[str] | IO[Any], encoding: str | None) -> tuple[bytes, str | None]:
     """The bytes, and their encoding if that is known."""
     if hasattr(path, "read"):
-        content = path.read()
+        try:
+            content = path.read()
+        except (OSError, ValueError) as error:
+            raise DataError(f"{str(error).rstrip('.')}. Give the file's path instead.") from None
         if isinstance(content, str):
-            return content.encode(), "utf-8"
+            return content.encode(errors="replace"), "utf-8"
     elif not isinstance(path, str | os.PathLike):
         raise TypeError(
             f"path must be a file's path, but is a {type(path).__name__}. A frame needs no reading."
@@ -185,7 +191,10 @@ def _content(path: str | os.PathLike[str] | IO[Any], encoding: str | None) -> tu
     else:
         file = Path(path).expanduser()
         try:
+            _require_room(file.stat().st_size, "its")
             content = file.read_bytes()
+        except DataError:
+            raise
         except FileNotFoundError:
             if "://" in str(path):
                 raise MissingFile("it is an address. Download the file, and give its path.") from None
@@ -197,75 +206,46 @@ def _content(path: str | os.PathLike[str] | IO[Any], encoding: str | None) -> tu
             raise DataError(
                 f"{getattr(error, 'strerror', error)}. Give the path of a file that you can open."
             ) from None
+    return _unzipped(content) if content.startswith(b"\x1f\x8b") else content, encoding
+
+
+def _require_room(size: int, what: str) -> None:
     try:
-        return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content, encoding
+        require_memory(
+            size * _MEMORY_PER_BYTE, f"{what} {size:,} bytes", "Save only the rows and columns needed."
+        )
+    except ModelError as error:
+        raise DataError(str(error)) from None
+
+
+def _unzipped(content: bytes) -> bytes:
+    whole = io.BytesIO()
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+            while whole.write(file.read(1 << 24)):
+                _require_room(whole.tell(), "unzipped, its first")
+        return whole.getvalue()
     except (OSError, EOFError, zlib.error) as error:
         raise DataError(f"its compression is damaged ({error}). Copy it again.") from None
+
+
+def _within_calendar(moments: pl.Series) -> bool:
+    days = moments.to_physical().cast(pl.Float64) / _TICKS_PER_DAY[getattr(moments.dtype, "time_unit", "day")]
+    return days.is_between(-719_162, 2_932_897, closed="left").all()  # counted from 1970
 
 
 def _parquet(content: bytes) -> pl.DataFrame:
     try:
         frame = pl.read_parquet(io.BytesIO(content))
-    except (pl.exceptions.PolarsError, OSError) as error:
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise DataError(f"it is a damaged Parquet file ({error}). Copy it again.") from None
     if frame.is_empty():
         raise DataError("it has no rows of data. Check that it was saved in full.")
+    for column in frame:
+        if column.dtype in (pl.Date, pl.Datetime) and not _within_calendar(column):
+            raise DataError(f"the column '{column.name}' has a date outside the years 1 to 9999. Correct it.")
     frame = frame.with_columns(pl.selectors.float().fill_nan(None), pl.selectors.decimal().cast(pl.Float64))
     return respelled(frame, map(str.strip, frame.columns))
-
-
-def _text_frame(layout: Layout, separator: str | None, notes: list[str]) -> pl.DataFrame:
-    header, body = layout.header, layout.body
-    require_decoded(body if header is None else [header, *body])
-    if not body:
-        raise DataError("it has a header but no rows of data. Check that it was saved in full.")
-    widest = max(map(extent, body))
-    width = extent(header) if header else min(widest, len(body[0].cells))
-    unnamed_last = header is not None and all(len(row.cells) == len(header.cells) for row in body)
-    for row in body if widest > width and not unnamed_last else ():
-        if any(map(is_number, row.cells[width:])):
-            raise DataError(
-                f"line {row.line} has {extent(row)} cells, but line {(header or body[0]).line} has {width}. "
-                "If a number holds a comma, put it in quotation marks. Or give separator=."
-            )
-    short = next((row for row in body if len(row.cells) < width), None)
-    if short is not None:
-        problem = f"line {short.line} has {len(short.cells)} of the {width} cells"
-        if separator == WHITESPACE:
-            raise DataError(
-                f"{problem}, and spaces do not show which. Write NA for the others, or give separator=."
-            )
-        notes.append(f"{problem}. The rest were read as missing: write NA there if that is right.")
-    if widest == 1 and body[-1].line - body[0].line >= len(body):
-        notes.append(
-            "lines without a value were left out of the only column. Write NA where a value is missing."
-        )
-    if header is None and separator == "," and _may_be_decimals(body):
-        notes.append(
-            f"line {body[0].line} ({','.join(body[0].cells)}) was read as two numbers. If it is one, give "
-            "decimal=',' or thousands=','."
-        )
-    names = [" ".join(name.split()) for name in header.cells] if header else []
-    columns: dict[str, list[str]] = {}
-    for k in range(max(width, widest)):
-        cells = [row.cells[k] if k < len(row.cells) else "" for row in body]
-        name = (names[k] if k < len(names) else "") or (f"column_{k + 1}" if any(cells) else "")
-        if name in columns:
-            raise DataError(
-                f"two columns are called '{name}'. Rename one, or skip the header and give names=."
-            )
-        if name:
-            columns[name] = cells
-    return pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
-
-
-def _may_be_decimals(rows: Sequence[Row]) -> bool:
-    """Whether every row is two whole numbers, of which the first do not rise as times would."""
-    if not all(
-        len(row.cells) == 2 and is_number(",".join(row.cells)) and row.cells[0].isdecimal() for row in rows
-    ):
-        return False
-    return any(int(row.cells[0]) >= int(after.cells[0]) for row, after in itertools.pairwise(rows))
 
 
 def _named(

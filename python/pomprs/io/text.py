@@ -46,7 +46,7 @@ def decoded(content: bytes, encoding: str | None) -> str:
     except (UnicodeError, LookupError) as error:
         raise DataError(f"it cannot be read as {encoding} ({error}). Give another encoding=.") from None
     if text.isascii():
-        return _INVISIBLE.sub("", text)
+        return _INVISIBLE.sub("", text) if any(mark in text for mark in "\x1b\x00\x1a") else text
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", _UNDECODED.sub(_as_western, text)))
 
 
@@ -60,7 +60,7 @@ def _as_western(run: re.Match[str]) -> str:
 def require_decoded(rows: Sequence[Row]) -> None:
     """Undecoded bytes matter only in the rows that are kept."""
     for row in rows:
-        if _UNDECODED.search("".join(row.cells)):
+        if not is_decoded("".join(row.cells)):
             found = next(filter(_UNDECODED.search, row.cells)).encode("utf-8", "surrogateescape")
             raise DataError(
                 f"line {row.line} holds {found!r}, which is not UTF-8, and the file does not say which "
@@ -131,10 +131,21 @@ def _records(lines: Sequence[str], first_line: int) -> Iterator[tuple[int, str]]
             yield number, line
 
 
-def text_rows(text: str, separator: str | None, skip_rows: int, marks_given: bool) -> tuple[list[Row], str]:
+def lines_of(text: str) -> list[str]:
+    unix = text.replace("\r\n", "\n")
+    return re.split(r"(?<!\r)\r*\n|\r", text) if "\r" in unix else unix.split("\n")
+
+
+def is_decoded(text: str) -> bool:
+    return text.isascii() or not _UNDECODED.search(text)
+
+
+def text_rows(
+    lines: list[str], separator: str | None, skip_rows: int, marks_given: bool
+) -> tuple[list[Row], str]:
     """The file's rows, comments included, and its separator."""
-    lines = re.split(r"\r*\n|\r", text)[skip_rows:]
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0])):
+    lines = lines[skip_rows:]
+    if lines and (declared := re.fullmatch(r'"?sep=([^"])"?[\s,;]*', lines[0])):
         separator, lines[0] = separator or declared[1], ""
     records = list(_records(lines, skip_rows + 1))
     table = [line for _, line in records if not is_comment(line.lstrip())]
