@@ -154,7 +154,8 @@ def test_degenerate_limits_are_point_masses(ours, point):
 def test_illegal_arguments(run, make, named):
     ours = make(2.5)
     message = rf"dist\.{type(ours).__name__} needs {named}"
-    assert math.isnan(ours.logpdf(np.ones(ours.shape)))
+    with pytest.warns(pp.PompWarning, match=message):
+        assert math.isnan(ours.logpdf(np.ones(ours.shape)))
     with pytest.raises(pp.NumericalError, match=message) as caught:
         ours.sample(np.random.default_rng(1))
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)

@@ -1,5 +1,6 @@
 """The spline bases, transforms and distribution helpers against pomp's figures."""
 
+import contextlib
 import json
 import math
 from pathlib import Path
@@ -10,7 +11,7 @@ from scipy.interpolate import BSpline
 
 import pomprs as pp
 
-CASES = json.loads((Path(__file__).parents[1] / "reference" / "language.json").read_text())["cases"]
+CASES = json.loads((Path(__file__).parents[1] / "reference" / "language.json").read_bytes())["cases"]
 # Where pomp's own answer is wrong.
 CORRECTED = {
     "bspline_degree0": np.eye(4),
@@ -31,7 +32,8 @@ def numbers(value):
 def test_splines_and_transforms(name):
     case = CASES[name]
     (_, x), *options = case["inputs"].items()
-    found = getattr(pp, case["function"])(numbers(x), **dict(options))
+    with pytest.warns(pp.PompWarning, match="from 0 to 1") if name == "logit" else contextlib.nullcontext():
+        found = getattr(pp, case["function"])(numbers(x), **dict(options))
     if "names" in case["outputs"]:
         assert found.columns == [label.replace(".", "_") for label in case["outputs"]["names"]]
     np.testing.assert_allclose(

@@ -42,6 +42,10 @@ LAWS = [
     ("power", (3,), stats.powerlaw(3)),
     ("triangular", (1, 2, 5), stats.triang(0.25, 1, 4)),
     ("wald", (2, 3), stats.invgauss(2 / 3, scale=3)),
+    ("vonmises", (0, 0), stats.uniform(-np.pi, 2 * np.pi)),
+    ("vonmises", (0, 1.5), stats.vonmises(1.5)),
+    ("vonmises", (0, 1e20), stats.norm(0, 1e-10)),
+    ("zipf", (2.2,), stats.zipf(2.2)),
     ("poisson", (3.5,), stats.poisson(3.5)),
     ("binomial", (500, 0.3), stats.binom(500, 0.3)),
     ("negative_binomial", (2.5, 0.2), stats.nbinom(2.5, 0.2)),
@@ -95,6 +99,7 @@ def test_each_draw_follows_its_law(run, name, arguments, law, vectorized):
         (lambda rng: rng.poisson([1, 9]), [stats.poisson(1), stats.poisson(9)]),
         (lambda rng, x: rng.normal(x, size=2), [stats.norm(2.5)] * 2),
         (lambda rng: rng.integers(3, size=2, endpoint=True), [stats.randint(0, 4)] * 2),
+        (lambda rng, w: rng.zipf(2 + w), [stats.zipf(a) for a in (2.2, 2.5, 2.3)]),
         (lambda rng: rng.permutation(4), [stats.randint(0, 4)] * 4),
         (lambda rng: rng.choice([5, 6, 7], 2, p=[0.25, 0.5, 0.25]), [stats.binom(2, 0.5, loc=5)] * 2),
         (lambda rng: rng.choice(5, 2, replace=False), [stats.randint(0, 5)] * 2),
@@ -182,6 +187,9 @@ def test_degenerate_draws_are_legal(run, vectorized):
         (lambda rng, x: rng.eulermultinom(5, [1, -x], 1)[0], r"rng\.eulermultinom needs rates\[1\].*-2\.5"),
         (lambda rng, x: rng.eulermultinom(x, [1, 1], 1)[1], r"rng\.eulermultinom needs size.*2\.5"),
         (lambda rng, v: rng.poisson(v), r"-1\.5"),
+        (lambda rng, i: rng.zipf(i / 2), r"rng\.zipf needs a to be finite and above 1, but it is 0\.5"),
+        (lambda rng, i: rng.vonmises(0, -i), r"rng\.vonmises needs kappa.*-1"),
+        (lambda rng, i: rng.vonmises(0, i * np.inf), r"rng\.vonmises needs kappa.*inf"),
         (lambda rng, i: rng.hypergeometric(i, 2, 4), "cannot draw 4.* from 3"),
         (lambda rng, w: rng.multinomial(5, 2 * w), "sum to 1"),
         (lambda rng, w: rng.choice(3, p=w / 2), "sum to 1"),
@@ -197,6 +205,38 @@ def test_an_impossible_draw_is_named(run, draw, message, vectorized):
 
 def test_an_impossible_draw_that_is_not_picked_is_no_error(run):
     assert run.traced(lambda rng, x: np.where(x < 0, rng.poisson(-x), 7)) == 7
+    assert run.traced(lambda rng, x: np.where(x < 0, rng.zipf(-x), 7)) == 7
+
+
+def test_rng_has_numpys_names(run):
+    names = []
+    run.traced(lambda rng: names.extend(dir(rng)) or 0)
+    theirs = {name for name in dir(np.random.Generator) if not name.startswith("_")}
+    assert theirs - set(names) == {"bytes", "spawn", "bit_generator"}
+    with pytest.raises(pp.ModelError, match="comes from the seed= of the run"):
+        run.traced(lambda rng: rng.spawn(2))
+
+
+@FORMS
+def test_an_angle_is_wrapped_round(run, vectorized):
+    angles = run.draws(lambda rng, x: rng.vonmises(x + 2 * np.pi, 2), DRAWS, vectorized)
+    assert abs(angles).max() <= np.pi
+    assert_follows((angles - 2.5 + np.pi) % (2 * np.pi) - np.pi, stats.vonmises(2))
+
+
+@FORMS
+@pytest.mark.parametrize("as_list", [False, True])
+def test_shuffle_gives_every_order_alike(run, as_list, vectorized):
+    def shuffled(rng, v):
+        items = [0, 1, 2] if as_list else 0 * v + np.arange(3)
+        assert rng.shuffle(items) is None
+        return np.stack(items, axis=-1) if as_list else items
+
+    _, counts = np.unique(run.draws(shuffled, 3000, vectorized), axis=0, return_counts=True)
+    assert len(counts) == 6
+    assert stats.chisquare(counts).pvalue > LEVEL
+    with pytest.raises(pp.ModelError, match="array that they share"):
+        run.draws(lambda rng: rng.shuffle(np.arange(3.0)), 5, vectorized)
 
 
 def test_a_callback_may_give_the_particles_in_size(run):

@@ -30,6 +30,10 @@ __all__ = [
 ]
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def blowflies() -> pl.DataFrame:
     """Adult sheep blowflies in four of Nicholson's laboratory populations.
 

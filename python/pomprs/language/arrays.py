@@ -338,6 +338,8 @@ def call_function(graph: Graph, function: Rule, args: Sequence[Any], kwargs: dic
         return target
     if function.__module__ not in ("numpy", "numpy.linalg", "numpy.lib.stride_tricks"):
         raise advice.unsupported(f"{function.__module__}.{name}")
+    if name == "trace" and function.__module__ == "numpy.linalg":
+        kwargs.update(axis1=-2, axis2=-1)
     if name in RULES:
         return _by_rule(graph, name, args, kwargs)
     if name in _JOINING:

@@ -221,6 +221,7 @@ class RoundedNormal(Univariate):
 
     @staticmethod
     def _moments(mean: Value, sd: Value) -> tuple[Value, Value]:
-        pairs = zip(_narrow_rounded_moments(mean, sd), _wide_rounded_moments(mean, sd), strict=True)
+        finite = np.clip(mean, -1e300, 1e300)
+        pairs = zip(_narrow_rounded_moments(finite, sd), _wide_rounded_moments(finite, sd), strict=True)
         count_mean, variance = (np.where(sd < _NARROW_SD, narrow, wide) for narrow, wide in pairs)
-        return count_mean, variance
+        return np.where(mean > finite, mean, count_mean), variance

@@ -22,7 +22,7 @@ class Distribution(ABC):
     """A distribution whose arguments may be numbers, arrays or model values, which broadcast together.
 
     An illegal argument, such as a negative sd, stops a model's run with a message that names it. On numbers
-    and arrays it makes a density or a moment NaN, and a draw an error.
+    and arrays it makes a density or a moment NaN, with a warning, and a draw an error.
 
     Attributes
     ----------
@@ -114,13 +114,13 @@ class Univariate(Distribution):
         super().__init__(values, common_shape(*(value.shape for value in values.values())))
 
     def _checks(self, whole_counts: bool = True) -> list[Check]:
-        # A NaN location needs no check of its own, since it makes every result NaN.
+        # In a model a NaN location needs no check of its own, since it makes every result NaN.
         return [
             (NONNEGATIVE if domain is COUNT and not whole_counts else domain).check(
                 self._name, name, compact(value)
             )
             for (name, value), domain in zip(self.parameters.items(), self._domains, strict=True)
-            if domain is not NUMBER
+            if domain is not NUMBER or not isinstance(value, Traced)
         ]
 
     def _point(self, x: object) -> Value:

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pomprs.errors import NumericalError
-from pomprs.language.context import current_site, located
+from pomprs.errors import NumericalError, in_library, warn
+from pomprs.language.context import active, current_site, located, module_of, running_frames
 from pomprs.language.program import Site
 from pomprs.language.traced import Traced, emit, graph_in, require
-from pomprs.language.values import Value
+from pomprs.language.values import Value, plain
+
+_OWN_MODULES = ("pomprs.language", "pomprs.arguments")
 
 
 class IllegalArgument(NumericalError):
@@ -71,6 +73,7 @@ NONNEGATIVE = Domain(
 NONNEGATIVE_OR_INFINITE = Domain("0 or more", _KEEP_POSITIVE, lambda x: x >= 0)
 POSITIVE = Domain("finite and above 0", _KEEP_POSITIVE, lambda x: (x > 0) & (x < np.inf), "is_positive")
 POSITIVE_OR_INFINITE = Domain("above 0", _KEEP_POSITIVE, lambda x: x > 0)
+ABOVE_1 = Domain("finite and above 1", "Check the exponent.", lambda x: (x > 1) & (x < np.inf))
 PROBABILITY = Domain("from 0 to 1", _KEEP_PROBABILITY, lambda x: (x >= 0) & (x <= 1), "is_probability")
 PROBABILITY_ABOVE_0 = Domain("above 0 and at most 1", _KEEP_PROBABILITY, lambda x: (x > 0) & (x <= 1))
 PROBABILITY_BELOW_1 = Domain("at least 0 and below 1", _KEEP_PROBABILITY, lambda x: (x >= 0) & (x < 1))
@@ -94,24 +97,43 @@ def relation(ok: Value, message: str, *shown: Value, advice: str = "Check the ar
     return Check(ok, shown, Site(message=message, advice=advice))
 
 
+def _warn_outside_models(check: Check) -> None:
+    """In a model, the engine reports a NaN that matters, and one in a branch that is not picked does not."""
+    callers = (module_of(frame) for frame in running_frames() if in_library(frame))
+    if active.get() is None and all(module.startswith(_OWN_MODULES) for module in callers):
+        shape = np.broadcast_shapes(*map(np.shape, (check.ok, *check.shown)))
+        warn(f"{_first_failure(check, shape)[0]} The result is NaN. {check.site.advice}")
+
+
+def _first_failure(check: Check, shape: tuple[int, ...]) -> tuple[str, tuple[np.intp, ...]]:
+    index = np.unravel_index(np.argmin(np.broadcast_to(check.ok, shape)), shape)
+    return check.site.message % tuple(float(np.broadcast_to(x, shape)[index]) for x in check.shown), index
+
+
 def guarded(value: Value, checks: Iterable[Check]) -> Value:
     """`value` where the checks hold. Elsewhere a model value stops the run, and an array has NaN."""
     for check in checks:
         if not isinstance(check.ok, Traced) and np.all(check.ok):
             continue
         if graph_in(value, check.ok) is None:
+            _warn_outside_models(check)
             value = np.where(check.ok, value, np.nan)
         else:
             value = require(check.ok, value, check.shown, check.site)
     return value
 
 
+def explained_nans(result: Value, given: Value, needs: str) -> Value:
+    """On plain numbers, a NaN comes with a warning. In a model, the engine reports it."""
+    if isinstance(result, Traced):
+        return result
+    return plain(guarded(result, [relation(result == result, f"{needs}, but is given %r.", given)]))
+
+
 def raise_unless(check: Check, shape: tuple[int, ...], has_particles: bool) -> None:
     """Raise for the first element of a real draw at which the check fails."""
-    failed = np.logical_not(np.broadcast_to(check.ok, shape))
-    if failed.any():
-        index = np.unravel_index(np.argmax(failed), shape)
-        message = check.site.message % tuple(float(np.broadcast_to(x, shape)[index]) for x in check.shown)
+    if not np.all(np.broadcast_to(check.ok, shape)):
+        message, index = _first_failure(check, shape)
         line = current_site()
         site = dataclasses.replace(check.site, message=message, where=line.where, text=line.text)
         raise IllegalArgument(site, int(index[0]) if has_particles else None)

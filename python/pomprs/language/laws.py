@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -24,6 +24,9 @@ class Draw(Protocol):
 
     def __call__(self, law: str, *operands: Value) -> Value:
         """Fresh draws from one of the engine's laws."""
+
+    def until(self, attempt: Callable[[], tuple[Value, Value]]) -> Value:
+        """By rejection: `attempt` draws a candidate, and says whether to reject it. Few may be rejected."""
 
     def demand(self, check: Check) -> None:
         """Add to the checks of the arguments."""
@@ -108,6 +111,32 @@ def wald(draw: Draw, mean: Value, scale: Value) -> Value:
     half = mean * draw("normal") ** 2 / (2 * scale)
     ratio = 1 + half + np.sqrt(half * (half + 2))
     return mean * np.where(draw("uniform") * (1 + ratio) <= ratio, 1 / ratio, ratio)
+
+
+def von_mises(draw: Draw, mean: Value, kappa: Value) -> Value:
+    """By rejection from a wrapped Cauchy (Kent, Ganeiber and Mardia 2018), with nothing that cancels."""
+    spread = 0.5 / np.sqrt(np.maximum(kappa, 0.0) + 0.25)
+
+    def attempt() -> tuple[Value, Value]:
+        half_angle = np.arctan(spread * np.tan(np.pi * (draw("uniform") - 0.5)))
+        height = 2 * (kappa * np.sin(half_angle) ** 2) + 0.5
+        return half_angle, (kappa >= 0) & (draw("exponential") < height - 1 - np.log(height))
+
+    angle = mean + 2 * draw.until(attempt)
+    return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
+
+
+def zipf(draw: Draw, a: Value) -> Value:
+    """By rejection from a Pareto that is rounded down (Devroye 1986, section X.6)."""
+    excess = a - 1
+
+    def attempt() -> tuple[Value, Value]:
+        rank = np.floor(np.exp(draw("exponential") / excess))
+        finite = np.minimum(rank, 1e200)
+        mass = finite * -np.expm1(-excess * np.log1p(1 / finite))
+        return rank, (excess > 0) & (draw("uniform") * mass > -np.expm1(-excess * np.log(2)))
+
+    return draw.until(attempt)
 
 
 def poisson(draw: Draw, mean: Value) -> Value:

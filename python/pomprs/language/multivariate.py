@@ -12,7 +12,7 @@ from pomprs.language import laws
 from pomprs.language.context import refusal
 from pomprs.language.continuous import LOG_ROOT_TWO_PI
 from pomprs.language.distribution import Distribution
-from pomprs.language.domains import COUNT, NONNEGATIVE, NONNEGATIVE_OR_INFINITE, Check, guarded
+from pomprs.language.domains import COUNT, NONNEGATIVE, NONNEGATIVE_OR_INFINITE, NUMBER, Check, guarded
 from pomprs.language.rng import Rng
 from pomprs.language.sampling import Size, by_component, mean_and_covariance, vector_argument
 from pomprs.language.traced import Traced, common_shape
@@ -84,14 +84,20 @@ class MultivariateNormal(Multivariate):
             residual = residual[..., 1:] - z * column[..., 1:]
             ok = ok & (column[..., 0] > 0)
             constant, squares = constant + np.log(column[..., 0]), squares + z[..., 0] ** 2
-        return guarded(-0.5 * squares - constant, [laws.is_covariance(self._name, ok, cov, "definite")])
+        checks = [laws.is_covariance(self._name, ok, cov, "definite")]
+        if not isinstance(used := np.where(missing, 0.0, self.parameters["mean"]), Traced):
+            checks.append(NUMBER.check(self._name, "mean", np.max(used, axis=-1)))
+        return guarded(-0.5 * squares - constant, checks)
 
     def _sample(self, rng: Rng, size: Size) -> Value:
         return rng.draw_multivariate_normal(self._name, self.parameters["mean"], self.parameters["cov"], size)
 
     @property
     def mean(self) -> Value:
-        return self._moment(self.parameters["mean"], [])
+        mean = self.parameters["mean"]
+        return self._moment(
+            mean, [] if isinstance(mean, Traced) else [NUMBER.check(self._name, "mean", mean)]
+        )
 
     @property
     def cov(self) -> Value:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from pomprs.language import laws
 from pomprs.language.advice import CALLBACK
 from pomprs.language.context import refusal
 from pomprs.language.domains import (
+    ABOVE_1,
     COUNT,
     FINITE,
     INTEGER,
@@ -32,7 +33,7 @@ from pomprs.language.domains import (
     raise_unless,
 )
 from pomprs.language.laws import Draw, affine
-from pomprs.language.program import Graph
+from pomprs.language.program import Graph, Site
 from pomprs.language.sampling import (
     Argument,
     Sampler,
@@ -43,9 +44,18 @@ from pomprs.language.sampling import (
     vector_argument,
 )
 from pomprs.language.traced import Shape, Traced, credit, emit, lift
-from pomprs.language.values import Value, as_value, components, flattened, special
+from pomprs.language.values import Value, as_value, components, flattened, require_room, special
 
 __all__ = ["ArrayRng", "IllegalArgument", "Rng", "TracedRng"]
+
+# Each attempt of a draw by rejection is kept with a probability above a half.
+_MOST_ATTEMPTS = 10_000.0
+_NOT_FOR_MODELS = ("bytes", "spawn", "bit_generator")
+
+
+def _require_last_axis(name: str, axis: object) -> None:
+    if axis not in (None, 0, -1):
+        raise refusal(f"{name} works on one vector for each particle, but axis={axis!r}.", "Leave axis= out.")
 
 
 def _require_float64(dtype: Any) -> None:
@@ -57,7 +67,8 @@ def _require_float64(dtype: Any) -> None:
 
 def _one_count(counts: Value) -> int:
     """The number of items to choose from, which sets a shape, and so cannot differ by particle."""
-    count = int(counts.reshape(-1)[0])
+    first = counts.reshape(-1)[0]
+    count = int(first) if isinstance(first, Traced) or abs(first) < 2**53 else 0
     if count < 1 or np.any(counts != count):
         raise refusal(
             "rng needs the number of items to be one whole number from 1 up, the same for all particles.",
@@ -111,7 +122,7 @@ class Rng(Sampler):
             "rng.lognormal", laws.lognormal, size, ("mean", mean, NUMBER), ("sigma", sigma, NONNEGATIVE)
         )
 
-    def standard_exponential(self, size: Size = None, dtype: Any = float) -> Value:
+    def standard_exponential(self, size: Size = None, dtype: Any = float, method: str = "zig") -> Value:
         _require_float64(dtype)
         return self.exponential(size=size)
 
@@ -196,6 +207,15 @@ class Rng(Sampler):
     def wald(self, mean: Value, scale: Value, size: Size = None) -> Value:
         return self.draw("rng.wald", laws.wald, size, ("mean", mean, POSITIVE), ("scale", scale, POSITIVE))
 
+    def vonmises(self, mu: Value, kappa: Value, size: Size = None) -> Value:
+        return self.draw(
+            "rng.vonmises", laws.von_mises, size, ("mu", mu, FINITE), ("kappa", kappa, NONNEGATIVE)
+        )
+
+    def zipf(self, a: Value, size: Size = None) -> Value:
+        """The tail is not cut at 2**63, as NumPy's is."""
+        return self.draw("rng.zipf", laws.zipf, size, ("a", a, ABOVE_1))
+
     def poisson(self, lam: Value = 1.0, size: Size = None) -> Value:
         return self.draw("rng.poisson", laws.poisson, size, ("lam (the mean)", lam, NONNEGATIVE))
 
@@ -241,7 +261,9 @@ class Rng(Sampler):
         parts = by_component("pvals", components(vector_argument(name, "pvals", pvals)), PROBABILITY)
         return self.draw(name, laws.multinomial_with_remainder, size, ("n (the size)", n, COUNT), *parts)
 
-    def multivariate_hypergeometric(self, colors: Value, nsample: Value, size: Size = None) -> Value:
+    def multivariate_hypergeometric(
+        self, colors: Value, nsample: Value, size: Size = None, method: str = "marginals"
+    ) -> Value:
         name = "rng.multivariate_hypergeometric"
         parts = by_component("colors", components(vector_argument(name, "colors", colors)), COUNT)
         return self.draw(name, laws.multivariate_hypergeometric, size, ("nsample", nsample, COUNT), *parts)
@@ -253,17 +275,34 @@ class Rng(Sampler):
         return self.draw("rng.dirichlet", laws.dirichlet, size, *parts)
 
     def multivariate_normal(
-        self, mean: Value, cov: Value, size: Size = None, *, method: str = "cholesky"
+        self,
+        mean: Value,
+        cov: Value,
+        size: Size = None,
+        check_valid: str = "raise",
+        tol: float = 1e-8,
+        *,
+        method: str = "cholesky",
     ) -> Value:
-        """Every `method` gives the same distribution, and `cov` may be singular."""
+        """Every `method` gives the same distribution, and `cov` may be singular. It is always checked."""
         return self.draw_multivariate_normal("rng.multivariate_normal", mean, cov, size)
 
-    def choice(self, a: Value, size: Size = None, replace: bool = True, p: Value = None) -> Value:
+    def choice(
+        self,
+        a: Value,
+        size: Size = None,
+        replace: bool = True,
+        p: Value = None,
+        axis: int = 0,
+        shuffle: bool = True,
+    ) -> Value:
         """Items of the vector `a`, or whole numbers below the number `a`."""
+        _require_last_axis("rng.choice", axis)
         items, is_count = self._items("a of rng.choice", a)
         if is_count and replace and p is None:
             return self.integers(items, size=size)
         count = _one_count(items) if is_count else items.shape[-1]
+        require_room(count, f"rng.choice among {count:,} items", traced=True)
         weights = vector_argument("rng.choice", "p", np.ones(count) / count if p is None else p)
         if weights.shape[-1] != count:
             raise refusal(
@@ -274,15 +313,42 @@ class Rng(Sampler):
             places = self.draw("rng.choice", laws.indices, size, *parts)[..., 0]
         else:
             shape = self._element_shape(as_shape(size) or ())
+            require_room(
+                count * math.prod(shape), f"rng.choice of {shape} among {count:,} items", traced=True
+            )
             places = self.draw(
                 "rng.choice", lambda *a: laws.indices(*a, count=math.prod(shape)), None, *parts
             )
             places = places.reshape(places.shape[:-1] + shape)
         return self._as_index(places) if is_count else self._items_at(items, places)
 
-    def permutation(self, x: Value) -> Value:
+    def shuffle(self, x: Value, axis: int = 0) -> None:
+        """Put a vector or a list in a random order, in place."""
+        shuffled = self.permuted(x, axis=axis)
+        if isinstance(x, list):
+            x[:] = components(shuffled)
+        elif (
+            isinstance(x, type(shuffled))
+            and x.shape == shuffled.shape
+            and (isinstance(x, Traced) or x.flags.writeable)
+        ):
+            x[...] = shuffled
+        else:
+            raise refusal(
+                "rng.shuffle cannot give each particle its own order in an array that they share.",
+                "Write x = rng.permutation(x).",
+            )
+
+    def permuted(self, x: Value, *, axis: int | None = None) -> Value:
+        if self._items("x of rng.permuted", x)[1]:
+            raise refusal("rng is asked to shuffle a single number.", "Give a vector or a list.")
+        return self.permutation(x, axis)
+
+    def permutation(self, x: Value, axis: int | None = 0) -> Value:
+        _require_last_axis("rng.permutation", axis)
         items, is_count = self._items("x of rng.permutation", x)
         count = _one_count(items) if is_count else items.shape[-1]
+        require_room(count * count, f"rng.permutation of {count:,} items", traced=True)
         equal = [1 / count] * count
         places = self.draw("rng.permutation", lambda draw: laws.indices(draw, *equal, count=count), None)
         return self._as_index(places) if is_count else self._items_at(items, places)
@@ -294,10 +360,18 @@ class Rng(Sampler):
             raise refusal(f"{label} is empty.", "Give at least one item.")
         return items, not isinstance(given, list | tuple | range) and self._is_scalar(items)
 
+    def __dir__(self) -> list[str]:
+        return [method for method in vars(Rng) if not method.startswith("_")]
+
     def __getattr__(self, name: str) -> Any:
-        known = [method for method in vars(Rng) if not method.startswith("_")]
+        if name in _NOT_FOR_MODELS:
+            raise AttributeError(
+                f"rng has no '{name}': each particle's stream comes from the seed= of the run. Draw numbers "
+                "from rng itself, as in rng.integers(256)."
+            )
+        known = dir(self)
         raise AttributeError(
-            f"rng has no draw called '{name}'.{suggest(name, known)} It has: {', '.join(sorted(known))}."
+            f"rng has no draw called '{name}'.{suggest(name, known)} It has: {', '.join(known)}."
         )
 
     def _routes(self, rates: Value) -> list[Value]:
@@ -323,8 +397,28 @@ class Rng(Sampler):
 class TracedRng(Rng):
     """Writes its draws into a program."""
 
+    _traces = True
+
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
+
+    def _until(self, attempt: Callable[[], tuple[Value, Value]], shape: Shape) -> Value:
+        graph, count = self._graph, math.prod(shape)
+        if not count:
+            return attempt()[0]
+        one = graph.constant(1.0)
+        line = credit(graph)
+        graph.add("loop")
+        carries = [graph.add("carry", one) for _ in range(2 * count)]
+        value, wanted = Traced(graph, np.reshape(carries, (2, *shape)))
+        candidate, rejected = attempt()
+        value, wanted = np.where(wanted, candidate, value), np.logical_and(wanted, rejected)
+        again = lift(graph, np.any(wanted)).ids.item()
+        graph.at(Site(line.where, line.text, "A draw by rejection does not end."))
+        graph.add(
+            "repeat", again, *value.ids.ravel().tolist(), *wanted.ids.ravel().tolist(), value=_MOST_ATTEMPTS
+        )
+        return Traced(graph, np.reshape([graph.add("exit", carry) for carry in carries[:count]], shape))
 
     def _standard(self, law: str, operands: Sequence[Value], shape: Shape) -> Traced:
         if operands:

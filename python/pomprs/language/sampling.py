@@ -7,7 +7,7 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from pomprs.language import laws
 from pomprs.language.context import refusal
 from pomprs.language.domains import COUNT, FINITE, NONNEGATIVE, Check, Domain, guarded
 from pomprs.language.traced import Shape, common_shape
-from pomprs.language.values import Value, as_components, compact, components, plain, stacked
+from pomprs.language.values import Value, as_components, compact, components, plain, require_room, stacked
 
 Size = int | Sequence[int] | None
+_MOST_AXES = 24
 
 
 class Argument(NamedTuple):
@@ -35,9 +36,9 @@ def as_shape(size: Size) -> Shape | None:
         shape = tuple(map(operator.index, size if isinstance(size, Sequence) else [size]))
     except TypeError:
         shape = (-1,)
-    if any(length < 0 for length in shape):
+    if len(shape) > _MOST_AXES or any(not 0 <= length < 2**53 for length in shape):
         raise refusal(
-            f"size= is the shape of the result, and must be whole numbers from 0 up, but is {size!r}.",
+            f"size= is the shape of the result, and must be whole numbers from 0 up, but is {size!r:.80}.",
             "Give a distribution's own arguments by position, or by NumPy's names for them.",
         )
     return shape
@@ -78,6 +79,9 @@ class _Draw:
     def __call__(self, law: str, *operands: Value) -> Value:
         return self.sampler._standard(law, operands, self.shape)
 
+    def until(self, attempt: Callable[[], tuple[Value, Value]]) -> Value:
+        return self.sampler._until(attempt, self.shape)
+
     def demand(self, check: Check) -> None:
         self.checks.append(check)
 
@@ -88,9 +92,19 @@ class _Draw:
 class Sampler(ABC):
     """The part of an `Rng` that differs between model values and real arrays."""
 
+    _traces: ClassVar[bool] = False
+
     @abstractmethod
     def _standard(self, law: str, operands: Sequence[Value], shape: Shape) -> Value:
         """Draws of the given shape from one of the engine's laws."""
+
+    def _until(self, attempt: Callable[[], tuple[Value, Value]], shape: Shape) -> Value:
+        """For each element, the first of the attempts that is not rejected."""
+        value, rejected = attempt()
+        while np.any(rejected):
+            candidate, again = attempt()
+            value, rejected = np.where(rejected, candidate, value), rejected & again
+        return value
 
     def _checked(self, value: Value, checks: Sequence[Check], shape: Shape) -> Value:
         return guarded(value, checks)
@@ -113,10 +127,9 @@ class Sampler(ABC):
             Argument(label, self._value(f"{label} of {name}", value), *rest) for label, value, *rest in given
         ]
         shape, values = self._aligned(name, arguments, as_shape(size))
-        if math.prod(shape) >= 2**48:
-            raise refusal(
-                f"{name} is asked for {math.prod(shape)} numbers, which no memory holds.", "Ask for fewer."
-            )
+        require_room(
+            math.prod(shape) * max(len(arguments), 1), f"{name} of shape {shape}", traced=self._traces
+        )
         values = [
             x if argument.own_axes else compact(x) for argument, x in zip(arguments, values, strict=True)
         ]

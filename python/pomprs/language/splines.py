@@ -9,8 +9,20 @@ import polars as pl
 
 from pomprs.arguments import checked_options, name_list, positive_number, whole_number
 from pomprs.errors import ModelError, warn
+from pomprs.language.domains import explained_nans
 from pomprs.language.traced import Traced
-from pomprs.language.values import Value, as_value, stacked
+from pomprs.language.values import Value, as_value, require_room, stacked
+
+_HIGHEST_DEGREE = 100
+
+
+def _checked(x: object, nbasis: int, degree: int) -> Value:
+    if degree > _HIGHEST_DEGREE:
+        raise ModelError(f"degree is {degree}, and the limit is {_HIGHEST_DEGREE}. Cubic splines have 3.")
+    points = as_value("x", x)
+    what = f"A basis of {nbasis:,} functions at {points.size:,} points"
+    require_room((points.size + 100.0) * nbasis, what, traced=isinstance(points, Traced))
+    return points
 
 
 def _pieces(fraction: Value, degree: int, deriv: int) -> list[Value]:
@@ -106,9 +118,9 @@ def bspline_basis(
     """
     degree, deriv = whole_number("degree", degree, least=0), whole_number("deriv", deriv, least=0)
     nbasis = whole_number("nbasis", nbasis, least=degree + 1)
-    x, cells = as_value("x", x), nbasis - degree
+    x, cells = _checked(x, nbasis, degree), nbasis - degree
     low, high = _range_of(x, rg)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         position = (x - low) * cells / (high - low)
         # The last cell of the range includes its right end.
         cell = np.where(x <= high, np.minimum(np.floor(position), cells - 1), np.floor(position))
@@ -116,7 +128,7 @@ def bspline_basis(
         basis = np.where(np.isnan(piece_used), np.nan, 0.0)
         for k, piece in enumerate(_pieces(position - cell, degree, deriv)):
             basis = np.where(piece_used == k, piece[..., None], basis)
-    return _named(basis * (cells / (high - low)) ** deriv if deriv else basis, names)
+        return _named(basis * (cells / (high - low)) ** deriv if 0 < deriv <= degree else basis, names)
 
 
 @checked_options
@@ -166,8 +178,9 @@ def periodic_bspline_basis(
     if not isinstance(period, Traced):
         period = positive_number("period", period)
     shift = degree // 2 + 1 if degree else 0
-    with np.errstate(invalid="ignore"):
-        position = as_value("x", x) * nbasis / period
+    with np.errstate(all="ignore"):
+        x = _checked(x, nbasis, degree)
+        position = x * nbasis / period
         cell = np.floor(position)
         fraction, cell = position - cell, np.mod(cell, nbasis)
         columns = [0.0 * fraction] * nbasis
@@ -176,5 +189,7 @@ def periodic_bspline_basis(
                 column + np.where(cell == (j + k - shift) % nbasis, piece, 0.0)
                 for j, column in enumerate(columns)
             ]
-    basis = stacked(columns, axis=-1)
-    return _named(basis * (nbasis / period) ** deriv if deriv else basis, names)
+        basis = explained_nans(
+            stacked(columns, axis=-1), x[..., None], "A periodic basis needs a finite phase"
+        )
+        return _named(basis * np.power(nbasis / period, deriv) if 0 < deriv <= degree else basis, names)

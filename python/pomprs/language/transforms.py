@@ -5,20 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from pomprs.arguments import checked_options
+from pomprs.language.domains import explained_nans
 from pomprs.language.sampling import vector_argument
 from pomprs.language.values import Value, as_value, plain, special
 
 
 @checked_options
 def logit(p: Value) -> Value:
-    """The log odds, ``log(p / (1 - p))``: infinite at 0 and 1, and NaN beyond them.
+    """The log odds, ``log(p / (1 - p))``: infinite at 0 and 1, and NaN, with a warning, beyond them.
 
     Examples
     --------
     >>> logit(0.5)
     0.0
     """
-    return plain(special("logit", as_value("p", p)))
+    p = as_value("p", p)
+    return explained_nans(special("logit", p), p, "logit needs p from 0 to 1")
 
 
 @checked_options
@@ -44,7 +46,8 @@ def log_barycentric(x: Value) -> Value:
     """
     x = vector_argument("log_barycentric", "x", as_value("x", x))
     with np.errstate(all="ignore"):
-        return np.log(x / np.sum(x, axis=-1, keepdims=True))
+        logs = np.log(x / np.sum(x, axis=-1, keepdims=True))
+    return explained_nans(logs, x, "log_barycentric needs finite numbers from 0 up, with a sum above 0")
 
 
 @checked_options
@@ -59,4 +62,7 @@ def inv_log_barycentric(y: Value) -> Value:
     y = vector_argument("inv_log_barycentric", "y", as_value("y", y))
     with np.errstate(all="ignore"):
         weights = np.exp(y - np.max(y, axis=-1, keepdims=True))
-        return weights / np.sum(weights, axis=-1, keepdims=True)
+        shares = weights / np.sum(weights, axis=-1, keepdims=True)
+    return explained_nans(
+        shares, np.max(y, axis=-1, keepdims=True), "inv_log_barycentric needs a finite maximum"
+    )

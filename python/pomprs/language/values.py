@@ -10,28 +10,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pomprs import _core
+from pomprs.arguments import number_array
 from pomprs.language.traced import Shape, Traced, common_shape, emit, graph_in, lift
+from pomprs.memory import require_memory
 
 # A number, an array or a `Traced`. NumPy's annotations cannot say that its functions pass the last through.
 Value: TypeAlias = Any
 
 # Added to nothing: `x / maximum(total, TINY)` makes 0 / 0 zero.
 TINY = float(np.finfo(float).tiny)
+# With the temporaries of a formula.
+_BYTES_PER_NUMBER, _BYTES_PER_MODEL_VALUE = 32, 2_000
 
 
 def as_value(name: str, given: object) -> Value:
     """A `Traced` if there is a model value in `given`, and otherwise an array of floats. None is NaN."""
     graph = graph_in(given)
+    if graph is None:
+        return number_array(name, given)
     try:
-        if graph is not None:
-            return lift(graph, given).astype(float)
-        array = np.asarray(given)
-        if given is not None and array.dtype.kind in "biufO":
-            return array.astype(float, copy=False)
-    except (TypeError, ValueError) as error:
-        if graph is not None and isinstance(error, ValueError):
-            raise
-    raise TypeError(f"{name} must be a number or an array of numbers, but is {given!r}.")
+        return lift(graph, given).astype(float)
+    except TypeError:
+        raise TypeError(f"{name} must be a number or an array of numbers, but is {given!r:.80}.") from None
+
+
+def require_room(elements: float, what: str, *, traced: bool) -> None:
+    """Refuse at once to compute so many numbers, or model values, as cannot fit in memory."""
+    each = _BYTES_PER_MODEL_VALUE if traced else _BYTES_PER_NUMBER
+    require_memory(float(elements) * each, what, "Ask for fewer values.")
 
 
 def as_components(name: str, given: object) -> Value:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from pomprs.errors import ModelError, quoted
-from pomprs.language.program import Graph, Program
+from pomprs.language.program import Graph
+from pomprs.language.pruning import pruned
 from pomprs.language.rng import ArrayRng
 from pomprs.language.traced import lift
 from pomprs.language.tracing import trace, tracing
@@ -145,28 +146,8 @@ def call_arguments(
     }
 
 
-def _pruned(graph: Graph, outputs: list[int]) -> Program:
-    """The nodes of a graph without loops that `outputs` need."""
-    whole = graph.finish(outputs)
-    needed = set(outputs)
-    for index in range(len(whole.nodes) - 1, -1, -1):
-        if index in needed or whole.nodes[index][0] in ("fail", "report"):
-            needed.add(index)
-            needed.update(whole.nodes[index][1])
-    smaller, renamed = Graph(), {}
-    for index in sorted(needed):
-        op, operands, value, site = whole.nodes[index]
-        if op == "input":
-            renamed[index] = smaller.input(whole.inputs[int(value)])
-        else:
-            renamed[index] = len(smaller.nodes)
-            smaller.nodes.append((op, tuple([renamed[operand] for operand in operands]), value, site))
-    program = smaller.finish([renamed[output] for output in outputs])
-    return Program(program.nodes, program.inputs, program.outputs, whole.sites)
-
-
 def _traced_part(graph: Graph, outputs: Outputs) -> Part:
-    program = _pruned(graph, [int(lift(graph, value).ids) for value in outputs.values()])
+    program = pruned(graph.finish([int(lift(graph, value).ids) for value in outputs.values()]))
     return Part(program.inputs, tuple(outputs), program)
 
 

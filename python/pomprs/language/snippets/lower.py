@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 
 from pomprs.errors import ModelError, quoted
 from pomprs.language.program import Program
+from pomprs.language.pruning import pruned
 from pomprs.language.snippets import memory
 from pomprs.language.snippets.builder import Node, Scalar, same
 from pomprs.language.snippets.datatypes import DOUBLE
@@ -19,7 +20,6 @@ from pomprs.language.snippets.library import library_scope
 from pomprs.language.snippets.loops import run_apart
 from pomprs.language.snippets.machine import Machine
 from pomprs.language.snippets.parse import parse_body, parse_globals
-from pomprs.language.snippets.pruning import certain_failure, pruned
 from pomprs.language.snippets.roles import Outputs, View
 from pomprs.language.snippets.statements import Statements
 from pomprs.language.snippets.text import Origin
@@ -95,6 +95,24 @@ def lower(pieces: Sequence[tuple[str, str]], role: str, scope: Scope, events: in
             return replace(lowered, shaped_by=tuple(sorted(findings.shaping)))
         except RecursionError:
             raise end.too_large("The snippet's statements, expressions and calls nest too deeply.") from None
+
+
+def _certain_failure(whole: Program, effects: Sequence[int]) -> int | None:
+    """A `require` that never holds, and that spoils an output or a condition whatever the inputs."""
+    blame: dict[int, int] = {}
+    for index, (op, operands, _, _) in enumerate(whole.nodes):
+        if op == "require" and whole.nodes[operands[0]][::2] == ("const", 0.0):
+            blame[index] = blame.get(operands[1], index)
+        elif blame and op != "carry":
+            if op == "select" and operands[1] in blame and operands[2] in blame:
+                operands = operands[:2]
+            elif op in ("select", "pick", "fail", "report", "repeat", "loop"):
+                operands = operands[:1]
+            elif op == "require":
+                operands = operands[:2]
+            if spoilt := [blame[operand] for operand in operands if operand in blame]:
+                blame[index] = spoilt[0]
+    return next((blame[root] for root in (*effects, *whole.outputs) if root in blame), None)
 
 
 class _Attempt:
@@ -283,7 +301,7 @@ class _Attempt:
 
     def _refuse_certain_failure(self, whole: Program) -> None:
         build = self.machine.build
-        index = certain_failure(whole, build.effects)
+        index = _certain_failure(whole, build.effects)
         if index in build.failed_at:
             _, operands, _, site = whole.nodes[index]
             shown = [whole.nodes[operand] for operand in operands[2:]]
