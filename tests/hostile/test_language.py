@@ -75,7 +75,7 @@ def test_the_base_class_is_only_a_type():
 
 @pytest.mark.parametrize("name", TRANSFORMS)
 def test_transforms(name):
-    Trial(skip={0: NANS * (name == "expit")}).survives(getattr(pp, name), TRANSFORMS[name])
+    Trial(skip={0: NANS}).survives(getattr(pp, name), TRANSFORMS[name])
 
 
 def test_splines():

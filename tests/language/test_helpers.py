@@ -51,7 +51,8 @@ def test_bspline_basis_against_scipy(degree, deriv):
 
 def test_splines_on_odd_input():
     assert np.isnan(pp.bspline_basis([0, np.nan, 1], 4)[1]).all()
-    assert np.isnan(pp.periodic_bspline_basis([np.nan, np.inf], 4)).all()
+    with pytest.warns(pp.PompWarning, match="is given inf"):
+        assert np.isnan(pp.periodic_bspline_basis([np.nan, np.inf], 4)).all()
     assert pp.periodic_bspline_basis([], 4).shape == (0, 4)
     with pytest.warns(pp.PompWarning, match="all zeros"):
         assert not pp.periodic_bspline_basis(0.3, 4, deriv=4).any()

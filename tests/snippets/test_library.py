@@ -131,6 +131,9 @@ def test_the_rest_of_the_maths_library():
         "choose(-1.5, 3)": special.binom(-1.5, 3),
         "choose(0.5, 4)": special.binom(0.5, 4),
         "abs(-2.7)": 2,
+        "isinf(R_NegInf) + 2 * isinf(R_PosInf) + 4 * isinf(R_NaN)": 1,
+        "tanpi(2.25)": 1,
+        "rgammawn(-1e-200, 0.5)": 0.5,
         "fprec(1234.5678, 2) + fround(1250, -2)": 2400,
         "logspace_sub(2, 1)": math.log(math.exp(2) - math.e),
         "log1pmx(0.005) * 1e6": (math.log1p(0.005) - 0.005) * 1e6,
@@ -169,6 +172,13 @@ def test_a_helpers_length_may_differ_by_particle():
     assert stepped(step + "while (m--) x += out[m];", [1, 2, 3]) == [51, 55, 64]
 
 
+def test_cs_own_generator_is_uniform_and_follows_the_seed():
+    calls = ["(double) rand() / RAND_MAX", "drand48()"]
+    draws = values(calls, nsim=2000)
+    assert all(stats.kstest(column, "uniform").pvalue > 1e-4 for column in draws.T)
+    assert (draws == values(calls, nsim=2000)).all()
+
+
 def test_rmultinom_fills_an_array_of_ints():
     draws = values(
         ["n[0]", "n[0] + n[1] + n[2]"], "int n[3]; double p[] = {.2, .3, .5}; rmultinom(10, p, 3, n);", 4000
@@ -190,6 +200,8 @@ def test_userdata_matrices_go_by_columns():
 def test_messages_come_only_from_particles_that_reach_them(capsys):
     stepped(r'if (x > 1) Rprintf("%s is %5.2lf, %d%%\n", "x", x, (int) x);', [0, 2.5])
     assert capsys.readouterr().out == "x is  2.50, 2%\n"
+    stepped(r'if (x > 1) { puts("5%"); fprintf(stderr, "%g\n", x); fflush(stdout); }', [0, 2])
+    assert capsys.readouterr().out == "5%\n2\n"
     with pytest.warns(pp.PompWarning, match="x is 3") as caught:
         stepped('if (x > 1) warn("x is %g", x);', [0, 3, 3])
     assert len(caught) == 1

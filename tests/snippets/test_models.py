@@ -4,9 +4,11 @@ import runpy
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import pomprs as pp
+from pomprs.language.snippets import lower
 from snippets.running import model_of, stepped
 from support import assert_close, reference
 
@@ -177,3 +179,13 @@ def test_a_parameter_that_sets_a_length_may_change_past_the_general_limit():
     step = pp.csnippet("int m = n; double a[m]; for (int i = 0; i < m; i++) a[i] = i; x = a[m - 1];")
     model = pp.Pomp(times=[1], t0=0, params=dict(x_0=0, n=3), rprocess=pp.onestep(step))
     assert pp.simulate(model.with_params(n=200))["x"][0] == 199
+    with pytest.raises(pp.NumericalError, match="room for 128 elements"):
+        pp.simulate(model, params=pl.DataFrame(dict(n=[3, 200])))
+
+
+def test_a_snippet_that_is_translated_for_one_value_refuses_all_others(monkeypatch):
+    monkeypatch.setattr(lower, "_GENERAL_OPERATIONS", 0)
+    model = model_of("for (int i = 0; i < n; i++) x += 2;", params=dict(n=3))
+    assert pp.simulate(model.with_params(n=4))["x"][0] == 8
+    with pytest.raises(pp.NumericalError, match="translated for n = 3"):
+        pp.simulate(model, params=pl.DataFrame(dict(n=[3, 4])))

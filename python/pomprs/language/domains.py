@@ -124,10 +124,11 @@ def guarded(value: Value, checks: Iterable[Check]) -> Value:
 
 
 def explained_nans(result: Value, given: Value, needs: str) -> Value:
-    """On plain numbers, a NaN comes with a warning. In a model, the engine reports it."""
+    """On plain numbers, a NaN that was not given comes with a warning. In a model, the engine reports it."""
     if isinstance(result, Traced):
         return result
-    return plain(guarded(result, [relation(result == result, f"{needs}, but is given %r.", given)]))
+    ok = (result == result) | (given != given)
+    return plain(guarded(result, [relation(ok, f"{needs}, but is given %r.", given)]))
 
 
 def raise_unless(check: Check, shape: tuple[int, ...], has_particles: bool) -> None:

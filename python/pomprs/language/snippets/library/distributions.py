@@ -351,7 +351,7 @@ FAMILIES = {
         _beta_negative_binomial_density,
         discrete=True,
     ),
-    "gammawn": Family({"sigma": NONNEGATIVE, "dt": NONNEGATIVE}, laws.gamma_white_noise),
+    "gammawn": Family({"sigma": FINITE, "dt": NONNEGATIVE}, laws.gamma_white_noise),
     "nchisq": Family({"df": NONNEGATIVE, "ncp": NONNEGATIVE}, laws.noncentral_chisquare),
 }
 

@@ -111,6 +111,11 @@ def _test(op: str) -> Callable[..., Scalar]:
     return lambda machine, x: machine.build.op(op, unchecked(machine.build, x))
 
 
+def _sign_if_infinite(machine: Machine, x: Scalar) -> Scalar:
+    build, x = machine.build, unchecked(machine.build, x)
+    return build.select(build.op("isinf", x), build.op("sign", x), 0.0)
+
+
 def _to_long(op: str) -> Callable[..., Scalar]:
     return lambda machine, x: arithmetic.convert(machine.build, machine.build.op(op, x), DOUBLE, LONG)
 
@@ -186,7 +191,7 @@ define("long lround(x)", _to_long("round_away"), "llround", pure=True)
 define("long lrint(x)", _to_long("rint"), "llrint", pure=True)
 define("int isnan(x)", _test("isnan"), "ISNAN", "ISNA", "R_IsNA", "R_IsNaN", "R_isnancpp", pure=True)
 define("int isfinite(x)", _test("isfinite"), "R_FINITE", "R_finite", "finite", pure=True)
-define("int isinf(x)", _test("isinf"), pure=True)
+define("int isinf(x)", _sign_if_infinite, pure=True)
 define("int signbit(x)", _operation("signbit"), pure=True)
 
 define_formula("fdim(x, y)", lambda x, y: np.where(x <= y, 0.0, x - y))
