@@ -157,3 +157,11 @@ def test_the_estimation_scale_inverts_and_has_the_right_jacobian(point):
 def test_parmat():
     assert pp.parmat(pl.DataFrame(dict(a=[1, 2])), 2)["a"].to_list() == [1, 2, 1, 2]
     assert pp.simulate(pp.examples.flu(), params=pp.parmat(pp.examples.flu(), 3))["param_set"].max() == 2
+
+
+def test_a_parameter_that_fixes_a_snippets_shape_cannot_be_estimated(monkeypatch):
+    monkeypatch.setattr("pomprs.language.snippets.lower._GENERAL_OPERATIONS", 0)
+    step = pp.csnippet("int m = n; double a[m]; for (int k = 0; k < m; k++) a[k] = k; x += a[m - 1];")
+    model = pp.Pomp(times=[1], t0=0, params=dict(x_0=0, n=3), rprocess=pp.discrete_time(step))
+    with pytest.raises(pp.ModelError, match="cannot be estimated"):
+        EstimationScale(model, ["n"])

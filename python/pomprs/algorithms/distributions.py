@@ -9,7 +9,7 @@ import numpy as np
 from pomprs.algorithms.seeds import Seed, resolve_seed, stream_key
 from pomprs.arguments import checked_options, flag, number_array, whole_number
 from pomprs.dist import BetaBinomial, EulerMultinomial
-from pomprs.errors import ModelError
+from pomprs.errors import ModelError, NumericalError
 from pomprs.language.context import active
 from pomprs.language.rng import ArrayRng
 from pomprs.language.traced import common_shape
@@ -92,7 +92,10 @@ def rgammawn(n: int, sigma: Value, dt: Value, *, seed: Seed = None) -> Value:
     >>> rgammawn(2, sigma=0, dt=0.1, seed=1)
     array([0.1, 0.1])
     """
-    return _seeded(seed, "rng.gammawn(sigma, dt)").gammawn(sigma, dt, size=_shape(n, sigma, dt))
+    noise = _seeded(seed, "rng.gammawn(sigma, dt)").gammawn(sigma, dt, size=_shape(n, sigma, dt))
+    if np.isnan(noise).any():
+        raise NumericalError("The variance of the noise overflows. Give a smaller sigma.")
+    return noise
 
 
 @checked_options

@@ -250,8 +250,8 @@ def run_filter(
     keep, levels = read_keep(engine, keep, quantiles, counts)
 
     with Call(caller, model, threads=threads, progress=progress, total=times) as call:
-        run = call.run(model._values)
-        found = native(run, dmeasure.native, counts, [*keep, "shares"], levels, stream_key(seed), **options)
+        run, wanted = call.run(model._values), keep if len(dmeasure.outputs) == 1 else [*keep, "shares"]
+        found = native(run, dmeasure.native, counts, wanted, levels, stream_key(seed), **options)
         if found["collapse"] is not None:
             call.warnings.append(
                 collapse_warning(call, model._values, found["cond_loglik"], *found["collapse"][1:])
@@ -272,7 +272,7 @@ def run_filter(
             "loglik": found["loglik"],
             "cond_loglik": found["cond_loglik"],
             "ess": found["ess"],
-            "_shares": found["shares"],
+            "_shares": found.get("shares", found["cond_loglik"]),
             "_kept": kept,
         }
     )

@@ -90,6 +90,8 @@ class Compiled:
     source: Source | None = None
     shaped_by: tuple[str, ...] = ()
     """For a snippet: the parameters at whose present values its program is fastest."""
+    fixed: tuple[str, ...] = ()
+    """For a snippet: those of them at whose other values its program cannot run."""
     vector_lengths: tuple[int, ...] = ()
     """For a callback: the numbers of particles at which one of its vectors could pass for the particles."""
 

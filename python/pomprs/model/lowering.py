@@ -85,6 +85,7 @@ def compile_source(
         draws=any(node[0].startswith("draw_") for node in program.nodes),
         source=source,
         shaped_by=tuple(map(labelled, lowered.shaped_by)),
+        fixed=tuple(map(labelled, lowered.fixed)),
     )
     if role == "rinit" and not compiled.draws:
         # A start that draws nothing is its own mean, which is what a grid needs.

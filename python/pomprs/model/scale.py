@@ -124,6 +124,12 @@ class EstimationScale:
         self.names = resolve_elements(variables, est, "a parameter", where)
         self.positions = [engine.params.position[name] for name in self.names]
         self._position = engine.params.position
+        for role, compiled in engine.blueprint.components.items():
+            if fixed := [name for name in self.names if name in compiled.fixed]:
+                raise ModelError(
+                    f"{quoted(fixed)} sets the length of an array or a loop in the {role} snippet, so it "
+                    "cannot be estimated. Fit each of its values in turn, with model.with_params."
+                )
 
         declared_ranges, all_groups = _declared(model)
         self.groups = [
