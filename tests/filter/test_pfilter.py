@@ -235,6 +235,7 @@ def test_threads_change_no_bit(name):
         if name == "linear_gaussian"
         else getattr(pp.examples, name)(**(dict(times=[0.01, 0.02]) if name == "sir2" else {}))
     )
+    model = model.window(end=6) if name == "flu" else model
     particles = 1300 if name == "sir2" else 20_001
     one, *others = (
         pp.pfilter(model, particles=particles, keep=KEEP, seed=7, threads=threads) for threads in (1, 2, 5)

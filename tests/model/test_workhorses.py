@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import polars as pl
 import pytest
@@ -102,6 +104,7 @@ def test_simulations_go_straight_back_in():
         workhorses.emeasure(model, dict(x=1))
 
 
+@functools.cache
 def transformed(form=lambda f: f):
     partrans = pp.parameter_trans(
         log=["v[1]"],

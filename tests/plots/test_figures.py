@@ -60,6 +60,21 @@ def test_dates_covariates_and_odd_names(dated):
     assert "x, filtered" in drawn(pp.pfilter(dated, keep=["filter_mean", "filter_quantiles"], seed=1).plot())
 
 
+def test_times_with_a_zone_are_drawn_by_its_clock():
+    clock = np.array(["2021-03-01T06", "2021-03-02T06"], "datetime64[us]")
+    model = pp.Pomp(
+        dict(time=pl.Series(clock).dt.replace_time_zone("Asia/Tokyo"), y=[1, 2]),
+        times="time",
+        t0="2021-03-01",
+        time_unit="days",
+        params=dict(x_0=0),
+        rprocess=pp.onestep(lambda x: dict(x=x)),
+        rmeasure=lambda x: dict(y=x),
+    )
+    for figure in (model.plot(), pp.plot_simulations(pp.simulate(model, nsim=10), model)):
+        assert {tuple(line.get_xdata()) for line in figure.axes[0].lines} == {tuple(clock)}
+
+
 def test_a_filter_shows_its_diagnostics_and_its_failures(flu):
     with pytest.warns(pp.PompWarning):
         result = pp.pfilter(flu, particles=50, params=dict(beta=0, delta=1000), seed=1)

@@ -108,7 +108,8 @@ def rbetabinom(n: int, size: Value, prob: Value, theta: Value, *, seed: Seed = N
     array([10., 10.])
     """
     rng = _seeded(seed, "dist.BetaBinomial(size, prob, theta).sample(rng)")
-    return BetaBinomial(size, prob, theta).sample(rng, _shape(n, size, prob, theta))
+    shape = _shape(n, size, prob, theta)
+    return BetaBinomial(size, prob, theta).sample(rng, shape)
 
 
 @checked_options

@@ -173,6 +173,11 @@ def colorbar(ax: Axes, image: ScalarMappable, text: str, **options: Any) -> None
     ax.figure.colorbar(image, ax=ax, **options).set_label(text, **AS_TEXT)
 
 
+def clock(times: pl.Series) -> NDArray[Any]:
+    """Times to draw. Those with a zone show its clock, where matplotlib would show UTC."""
+    return (times.dt.replace_time_zone(None) if getattr(times.dtype, "time_zone", None) else times).to_numpy()
+
+
 def dot_size(count: int) -> float:
     """A marker size at which this many dots do not hide each other."""
     return 4.0 if count <= 100 else 2.5 if count <= 400 else 1.5
@@ -230,4 +235,4 @@ def table_bands(
     """The `bands` of one column of a table that has a row for each time and `quantile`."""
     by_level = table.sort("quantile", maintain_order=True).partition_by("quantile")
     rows, probs = [part[name].to_numpy() for part in by_level], [part["quantile"][0] for part in by_level]
-    bands(ax, by_level[0][time], rows, probs, color=color, label=label)
+    bands(ax, clock(by_level[0][time]), rows, probs, color=color, label=label)

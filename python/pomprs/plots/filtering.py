@@ -35,7 +35,7 @@ def plot_filter(result: PfilterResult, variables: object = None) -> Figure:
         draw_series(ax, times, group)
     ess_ax, loglik_ax, *state_axes = axes[len(groups) :]
 
-    x = times.to_numpy()
+    x = base.clock(times)
     style: dict[str, Any] = {"linewidth": 1, "markersize": base.dot_size(len(times))}
     ess_ax.plot(x, result.ess, "o-", **style)
     ess_ax.set_yscale("symlog", linthresh=1, linscale=0.3)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def plot_fit(fit: FitResult, ax: Axes | None) -> Figure:
     engine, bands = fit.model._engine, fit.predict(quantiles=base.BAND_PROBS, nsim=1000, seed=0)
-    times = bands[engine.axis.name].to_numpy()
+    times = base.clock(bands[engine.axis.name])
     observed = [name for name in engine.obs_names if f"{name}_mean" in bands.columns]
     names = observed or engine.state_names
     figure, axes = base.panels(len(names), ax=ax, sharex=True)

@@ -27,7 +27,7 @@ def plot_moments(
     figure, axes = base.panels(len(shown), ax=ax, sharex=True)
     for panel, name in zip(axes, shown, strict=True):
         for index, (label, (means, variances)) in enumerate(series.items()):
-            times, mean = means[time].to_numpy(), means[name].to_numpy()
+            times, mean = base.clock(means[time]), means[name].to_numpy()
             reach, color = _NORMAL_975 * np.sqrt(variances[name].to_numpy()), base.color(index)
             base.bands(panel, times, [mean - reach, mean + reach], (0.025, 0.975), color=color, label=label)
             panel.plot(

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def plot_decoding(result: HmmResult, ax: Axes | None) -> Figure:
     engine, decoded = result.model._engine, result.decode(base.BAND_PROBS)
-    times, means = decoded[engine.axis.name].to_numpy(), {}
+    times, means = base.clock(decoded[engine.axis.name]), {}
     if engine.has("emeasure"):
         part = engine.need("emeasure", "plot")
         means = dict(zip(part.outputs, result._moments(part, result.smoothed)[0].T, strict=True))

@@ -39,7 +39,7 @@ def draw_series(ax: Axes, times: pl.Series, columns: Sequence[pl.Series]) -> Non
         color = base.BLACK if len(columns) == 1 else base.color(number)
         values, size = column.cast(pl.Float64).to_numpy(), base.dot_size(len(times))
         ax.plot(
-            times.to_numpy(), values, "o-", color=color, linewidth=0.7, markersize=size, label=column.name
+            base.clock(times), values, "o-", color=color, linewidth=0.7, markersize=size, label=column.name
         )
     base.label(ax, y=columns[0].name if len(columns) == 1 else "value")
     if 1 < len(columns) <= len(base.COLORS):

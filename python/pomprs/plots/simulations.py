@@ -95,7 +95,7 @@ def plot_simulations(
             label = "" if by is None else f"{by} {group[by][0]}"
             _draw_paths(panel, group, times.name, name, levels, base.color(number), label)
         if name in observed(model):
-            base.observations(panel, times, model.data[name].cast(pl.Float64))
+            base.observations(panel, base.clock(times), model.data[name].cast(pl.Float64))
         base.label(panel, y=name)
     base.label_bottom(axes, times.name)
     base.legend(axes[0])
@@ -110,7 +110,10 @@ def _draw_paths(
     if "quantile" in paths.columns and "sim" not in paths.columns:
         base.table_bands(ax, paths, time, name, color=color, label=label)
         return
-    times, position, counts = np.unique(paths[time].to_numpy(), return_inverse=True, return_counts=True)
+    _, first, position, counts = np.unique(
+        paths[time].to_numpy(), return_index=True, return_inverse=True, return_counts=True
+    )
+    times = base.clock(paths[time])[first]
     keys = [key for key in _PATH_COLUMNS if key in paths.columns]
     if (paths.n_unique(keys) if keys else counts.min()) < _FEWEST_FOR_BANDS:
         for number, path in enumerate(paths.partition_by(keys) if keys else [paths]):
@@ -120,7 +123,7 @@ def _draw_paths(
                 "marker": "." if path.height == 1 else "",
             }
             text = None if number else label or "model"
-            ax.plot(path[time].to_numpy(), path[name].cast(pl.Float64).to_numpy(), label=text, **style)
+            ax.plot(base.clock(path[time]), path[name].cast(pl.Float64).to_numpy(), label=text, **style)
         return
     # A column for each time, with room for the most rows that any time has.
     order = np.argsort(position, kind="stable")
