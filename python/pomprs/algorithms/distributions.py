@@ -13,7 +13,7 @@ from pomprs.errors import ModelError, NumericalError
 from pomprs.language.context import active
 from pomprs.language.rng import ArrayRng
 from pomprs.language.traced import common_shape
-from pomprs.language.values import Value, plain
+from pomprs.language.values import Value, as_value, plain
 from pomprs.memory import require_memory
 
 
@@ -76,6 +76,7 @@ def eeulermultinom(size: Value, rate: Value, dt: Value) -> Value:
     array([2.27 , 6.809])
     """
     # The density allows an infinite step, but a draw does not, and so has no mean.
+    dt = as_value("dt", dt)
     return EulerMultinomial(size, rate, np.where(np.isinf(dt), np.nan, dt)).mean
 
 
@@ -108,8 +109,7 @@ def rbetabinom(n: int, size: Value, prob: Value, theta: Value, *, seed: Seed = N
     array([10., 10.])
     """
     rng = _seeded(seed, "dist.BetaBinomial(size, prob, theta).sample(rng)")
-    shape = _shape(n, size, prob, theta)
-    return BetaBinomial(size, prob, theta).sample(rng, shape)
+    return BetaBinomial(size, prob, theta).sample(rng, _shape(n, size, prob, theta))
 
 
 @checked_options
