@@ -84,9 +84,10 @@ def declared_names(declared: ParameterTrans) -> list[str]:
 
 
 def _range(name: str, ends: Any) -> tuple[float, float]:
-    if isinstance(ends, str) or not (np.iterable(ends) and hasattr(ends, "__len__")) or len(ends) != 2:
+    pair = list(ends) if np.iterable(ends) and not isinstance(ends, str) else []
+    if len(pair) != 2:
         raise TypeError(f"The range of '{name}' must be a pair (low, high), but is {ends!r}.")
-    low, high = (real_number(f"The range of '{name}'", end) for end in ends)
+    low, high = (real_number(f"The range of '{name}'", end) for end in pair)
     if not low < high:
         raise ModelError(f"The range of '{name}' is ({low}, {high}). Give the lower end first.")
     return low, high

@@ -168,7 +168,7 @@ class Pomp:
         return warnings
 
     def _adopt(self, engine: Engine, values: NDArray[np.float64]) -> Pomp:
-        values.setflags(False)
+        values.setflags(write=False)
         object.__setattr__(self, "_engine", engine)
         object.__setattr__(self, "_values", values)
         return self
