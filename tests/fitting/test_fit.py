@@ -165,7 +165,7 @@ def test_a_fit_that_is_no_minimum_says_why(changes, est, text):
 
 
 def test_a_search_cut_short_has_not_converged():
-    with pytest.warns(pp.PompWarning, match="still falls.*limit of 1 iter"):
+    with pytest.warns(pp.PompWarning, match="limit of 1 iter.*still falls"):
         assert not pp.fit(pp.traj_objfun(line(), est=["a", "b"]), options=dict(maxiter=1)).converged
 
 

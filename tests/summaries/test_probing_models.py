@@ -41,7 +41,15 @@ def test_pvalues_are_uniform_under_the_true_model():
 
 def test_all_forms_of_probe_agree_and_see_the_datas_gaps(ricker):
     model = ricker.replace(data=ricker.data.with_columns(y=pl.when(pl.col("time") % 3 > 0).then("y")))
-    sims = pp.simulate(model, nsim=60, seed=1).partition_by("sim")
+    seen = []
+
+    def record(frame):
+        seen.append(frame)
+        return frame["y"].sum()
+
+    pp.probe(model, probes=record, nsim=60, seed=1, copy_gaps=False)
+    sims = seen[1:]
+    assert (len(sims), pl.concat(sims)["y"].null_count()) == (60, 0)
     forms = [
         probes.sd("y", transform=np.sqrt),
         probes.sd("y", transform=lambda y: y**0.5),
