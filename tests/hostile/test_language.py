@@ -40,6 +40,7 @@ INFINITIES = ("inf", "-inf", "array with inf")
 DRAWS = {
     "vonmises": (0.0, 1.0),
     "zipf": (2.0,),
+    "gammawn": (0.5, 0.1),
     "binomial": (5, 0.5, 2),
     "multinomial": (5, [0.5, 0.5]),
     "choice": (4, 2, False),

@@ -1,9 +1,11 @@
 """Damaged files of every format. POMPRS_MUTATED_FILES sets how many of each are tried."""
 
+import contextlib
 import gzip
 import io
 import os
 import random
+import sys
 import zipfile
 from datetime import date
 
@@ -12,6 +14,7 @@ import pytest
 
 import pomprs as pp
 from hostility import Trial
+from pomprs.io.isolation import isolated
 
 COUNT = int(os.environ.get("POMPRS_MUTATED_FILES", 25))
 FRAME = pl.DataFrame(
@@ -83,7 +86,9 @@ FORMATS = {
 
 
 @pytest.mark.parametrize("form", FORMATS)
-def test_a_damaged_file_is_read_or_refused(form):
+def test_a_damaged_file_is_read_or_refused(form, monkeypatch):
+    if "POMPRS_MUTATED_FILES" not in os.environ:
+        monkeypatch.setattr(sys, "executable", "")  # These few need no process each.
     make, damage = FORMATS[form]
     content, complaints = make(), {}
 
@@ -93,7 +98,16 @@ def test_a_damaged_file_is_read_or_refused(form):
         except pp.DataError:
             return None
 
-    for seed in range(COUNT):
+    for seed in [*range(COUNT), 48]:  # 48 leaves a workbook with no sheet
         if complaint := Trial().complaint(lambda seed=seed: read(seed)):
             complaints.setdefault(complaint[:100], seed)
     assert not complaints
+
+
+def test_a_file_that_aborts_its_reader_is_refused():
+    """With polars 2.2 this one asks for 2**61 bytes."""
+    make, damage = FORMATS["parquet"]
+    with contextlib.suppress(pp.DataError):
+        pp.read_data(io.BytesIO(damage(make(), random.Random(1683))))
+    with pytest.raises(pp.DataError, match="damaged workbook"):
+        isolated("workbook", os._exit, 134)

@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
+import importlib.util
 import unicodedata
 from decimal import Decimal
 from typing import Any
 
+from pomprs.arguments import whole_number
 from pomprs.errors import DataError, quoted
 from pomprs.io.cells import Row, is_value
+from pomprs.io.isolation import isolated
 
 
 def excel_rows(content: bytes, sheet: str | int | None, notes: list[str]) -> list[Row]:
     """The rows of `sheet`; by default, of the first that holds a table."""
-    try:
-        import fastexcel
-    except ImportError:
-        raise DataError(
-            'Excel files need an extra: pip install "pomprs[excel]". Or save the sheet as CSV.'
-        ) from None
+    if importlib.util.find_spec("fastexcel") is None:
+        raise DataError('Excel files need an extra: pip install "pomprs[excel]". Or save the sheet as CSV.')
+    if not isinstance(sheet, str | None):
+        sheet = whole_number("sheet", sheet, least=0)
+    rows, more_notes = isolated("workbook", _read, content, sheet)
+    notes += more_notes
+    return rows
+
+
+def _read(content: bytes, sheet: str | int | None) -> tuple[list[Row], list[str]]:
+    import fastexcel
+
     try:
         book = fastexcel.read_excel(content)
         names = book.sheet_names
@@ -26,15 +35,16 @@ def excel_rows(content: bytes, sheet: str | int | None, notes: list[str]) -> lis
                 raise DataError(
                     f"it has no sheet {sheet!r}. Give sheet= one of {quoted(names)}, or a number."
                 )
-            return _rows(book, sheet)
+            return _rows(book, sheet), []
         sheets = {name: _rows(book, name) for name in names}
     except fastexcel.FastExcelError as error:
         reason = str(error).splitlines()[0]
         raise DataError(f"it is not a workbook that can be read ({reason}). Save the sheet as CSV.") from None
     tables = [name for name, rows in sheets.items() if sum(any(map(is_value, row.cells)) for row in rows) > 1]
-    if len(tables) > 1:
-        notes.append(f"the sheet '{tables[0]}' was read, of {quoted(tables)}. Choose one with sheet=.")
-    return sheets[tables[0]] if tables else max(sheets.values(), key=len)
+    if not tables:
+        return max(sheets.values(), key=len, default=[]), []
+    note = f"the sheet '{tables[0]}' was read, of {quoted(tables)}. Choose one with sheet=."
+    return sheets[tables[0]], [note] if len(tables) > 1 else []
 
 
 def _rows(book: Any, sheet: str | int) -> list[Row]:

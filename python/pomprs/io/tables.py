@@ -18,6 +18,7 @@ from pomprs.io.cells import name_key
 from pomprs.io.columns import OTHER_MARK, Conventions, typed_columns
 from pomprs.io.excel import excel_rows
 from pomprs.io.grid import Grid, Hints, grid_of_rows, grid_of_text
+from pomprs.io.isolation import isolated
 from pomprs.io.text import decoded
 from pomprs.memory import require_memory
 
@@ -133,7 +134,7 @@ def read_data(
         content, encoding = _content(path, encoding)
         hints, unit = Hints(separator, skip_rows, decimal is not None, header, wanted, missing), "row"
         if content.startswith(b"PAR1"):
-            frame = _parquet(content)
+            frame = isolated("Parquet file", _parquet, content)
             grid = Grid(frame, range(1, frame.height + 1), separator, has_header=True)
         elif content.startswith(_WORKBOOK_SIGNATURES):
             grid = grid_of_rows(excel_rows(content, sheet, notes)[skip_rows:], separator, hints, notes)

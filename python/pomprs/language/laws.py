@@ -68,7 +68,7 @@ def gamma(draw: Draw, shape: Value, scale: Value) -> Value:
 
 
 def gamma_white_noise(draw: Draw, sigma: Value, dt: Value) -> Value:
-    variance = sigma * sigma
+    variance = np.minimum(sigma * sigma, np.finfo(float).max)
     shape = dt / variance
     return np.where(shape < np.inf, variance * draw("gamma", shape), dt)
 

@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from pomprs.arguments import real_number
 from pomprs.language import advice
 from pomprs.language.bytecode import runs_operator, runs_power
 from pomprs.language.context import active, current_site, module_of, refusal
@@ -275,7 +276,8 @@ def lift(graph: Graph, value: object) -> Traced:
             raise _leak()
         return value
     if isinstance(value, numbers.Real | np.bool_):
-        return Traced(graph, graph.constant(float(value)), isinstance(value, bool | np.bool_))
+        number = real_number("A constant in the model", value) if type(value) is int else float(value)
+        return Traced(graph, graph.constant(number), isinstance(value, bool | np.bool_))
     if isinstance(value, list | tuple):
         items = [lift(graph, item) for item in value]
         if len({item.shape for item in items}) > 1:
