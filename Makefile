@@ -5,7 +5,7 @@ SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.t
 
 export PYO3_PYTHON := $(BIN)/python
 
-.PHONY: build demo test lint lint-rust lint-python format docs bench
+.PHONY: build demo test lint lint-rust lint-python format docs bench validate signatures
 
 build: $(VENV)/.built
 
@@ -39,6 +39,12 @@ docs: build $(VENV)/.group-docs
 
 bench: build $(VENV)/.group-test
 	"$(BIN)/python" benchmarks/run.py $(WORKLOADS)
+
+validate: build
+	"$(BIN)/python" -m validation $(PARTS)
+
+signatures: build
+	"$(BIN)/python" tools/signatures.py
 
 $(VENV)/.created:
 	$(PYTHON) -m venv "$(VENV)"

@@ -39,6 +39,7 @@ plugins:
 
 nav:
   - index.md
+  - installing.md
   - Tutorial: tutorial.md
   - Models:
       - data.md
@@ -62,6 +63,7 @@ nav:
       - cluster.md
       - archives.md
       - performance.md
+      - validation.md
       - limits.md
   - For users of pomp:
       - Every topic: pomp/index.md

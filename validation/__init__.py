@@ -1,0 +1,1 @@
+"""Statistical checks of whole algorithms against exact answers. docs/validation.md describes them."""
