@@ -122,7 +122,7 @@ def test_90_percent_intervals_cover_90_percent_of_futures(learn):
     )
     for seed, truth in enumerate(truths["x1", "x2", "y1", "y2"].to_numpy().reshape(400, 11, 4)):
         model = base.replace(data=table(truth[:8, 2:]))
-        source = pp.bsmc2(model, particles=5000, seed=seed) if learn else model
+        source = pp.bsmc2(model, particles=5000, seed=seed, threads=1) if learn else model
         bands = pp.forecast(source, times=AHEAD, quantiles=[0.05, 0.95], seed=seed).get_columns()[2:]
         low, high = np.transpose([band.to_numpy() for band in bands]).reshape(2, 2, 4).swapaxes(0, 1)
         covered.append((low < truth[[8, 10]]) & (truth[[8, 10]] < high))
