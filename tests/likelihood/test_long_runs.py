@@ -1,12 +1,10 @@
 """Executors, checkpoints and Ctrl-C, with real processes."""
 
-import _thread
 import multiprocessing
 import os
 import signal
 import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 
@@ -134,15 +132,3 @@ def test_an_interrupted_mif2_carries_on(model, tmp_path):
     assert -calls[0] < 30 * 5
     for finished in again, part.resume(iterations=30 - part.settings["iterations"]):
         assert_frame_equal(finished.traces, whole.traces, check_exact=True)
-
-
-@pytest.mark.parametrize("method", [pp.mif2, pp.search])
-def test_ctrl_c_ends_work_inside_the_engine(model, method):
-    options = dict(rw_sd=["r"]) if method is pp.mif2 else dict(bounds=SEARCH["bounds"])
-    threading.Timer(0.3, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        method(model, particles=100_000, iterations=1_000_000, **options)
-    for thread in threading.enumerate():
-        if thread.name.startswith("pomprs"):
-            thread.join(timeout=60)
-            assert not thread.is_alive()

@@ -8,7 +8,8 @@ from scipy.optimize import brentq, minimize
 
 import pomprs as pp
 from pomprs import dist
-from pomprs.workflow import legs
+from pomprs.algorithms.surface import Surface
+from pomprs.workflow import ascent, legs
 from pomprs.workflow.legs import Leg
 
 QUICK = dict(particles=100, iterations=8, reps=2, seed=1)
@@ -17,7 +18,11 @@ BOX = dict(r=(0.01, 1), sigma=(0.02, 0.5), tau=(0.02, 0.5), X_0=(0.3, 3))
 
 @pytest.fixture(scope="module")
 def gompertz():
-    return pp.examples.gompertz()
+    """With data from NumPy, so that the exact answers do not depend on our streams."""
+    rng, logs = np.random.default_rng(1), [0.0]
+    for _ in range(100):
+        logs.append(np.exp(-0.1) * logs[-1] + rng.normal(0, 0.1))
+    return pp.examples.gompertz(data=dict(time=range(1, 101), Y=np.exp(rng.normal(logs[1:], 0.1))))
 
 
 def exact(model, **changes):
@@ -92,14 +97,14 @@ def test_default_search_and_profile_match_the_kalman_filter(gompertz):
     assert fit.table["iterations"].max() > 2 * fit.table["iterations"].min()
 
     others = ["r", "tau", "X_0"]
-    found = pp.profile(fit.model, "sigma", np.linspace(0.05, 0.17, 13), est=others, seed=1)
 
     def above_cutoff(sigma):
         return exact_maximum(fit.model, others, sigma=sigma) - top + 1.9207
 
-    ends = (
-        brentq(above_cutoff, 0.05, fit.params["sigma"], xtol=1e-5),
-        brentq(above_cutoff, fit.params["sigma"], 0.17, xtol=1e-5),
+    ends = [brentq(above_cutoff, far, fit.params["sigma"], xtol=1e-5) for far in (0.01, 0.4)]
+    past = (ends[1] - ends[0]) / 8
+    found = pp.profile(
+        fit.model, "sigma", np.linspace(ends[0] - past, ends[1] + past, 11), est=others, seed=1
     )
     # An error of e log units in the curve moves an end by e / slope, and the slope there is 1.96 / se_stat.
     error = np.sqrt(2) * found.table["loglik_se"].mean() * found.mcap.se_stat / 1.96
@@ -169,13 +174,13 @@ def test_a_search_never_ends_below_its_best_start(iterations):
     assert len(fit.settings["stages"]) == (4 if iterations else 2)
 
 
-def scripted(monkeypatch, move):
+def scripted(monkeypatch, move, particles=1):
     """Replace each walk by `move`, from the old mu and sd to the new mu."""
 
-    def leg(surface, start, steps, cooling, particles, iterations, averaged, seed, *, threads):
+    def leg(surface, start, steps, cooling, swarm, iterations, averaged, seed, *, threads):
         end, position = start.copy(), surface.names.index("mu")
         end[position] = move(start[position], start[surface.names.index("sd")])
-        score = legs.score(surface, end, 1, [1, 2], threads=1)
+        score = legs.score(surface, end, particles, [seed + rep for rep in range(4)], threads=1)
         return Leg(end, score, np.tile(end[surface.positions], (iterations, 1)), np.zeros(iterations))
 
     monkeypatch.setattr(legs, "leg", leg)
@@ -199,13 +204,26 @@ def test_stages_go_on_while_the_leaders_rise_but_not_for_ever(monkeypatch):
     assert [stage["starts"] for stage in fit.settings["stages"]] == 7 * [4] + 3 * [2]
 
 
+def test_a_noisy_filter_earns_the_leaders_more_particles(monkeypatch):
+    def noisy(surface, point, particles, seed, threads, heard=None):
+        return np.random.default_rng(seed).normal(0, np.sqrt(variance / particles))
+
+    monkeypatch.setattr(Surface, "loglik", noisy)
+    monkeypatch.setattr(ascent, "_RISING", np.inf)
+    scripted(monkeypatch, lambda mu, sd: mu, particles=2000)
+    for variance, last in [(20, (4, 2000)), (50_000, (2, 6000))]:  # noqa: B007
+        with warnings.catch_warnings(action="ignore", category=pp.PompWarning):
+            fit = pp.search(normal_sample(), bounds=dict(mu=(0, 5), sd=(1, 2)), starts=4, seed=1)
+        assert (fit.settings["stages"][-1]["starts"], fit.settings["particles"]) == last
+
+
 def test_a_table_without_bounds_estimates_only_what_varies():
     model = normal_sample()
     first = pp.search(model, bounds=dict(mu=(0, 5)), starts=2, **QUICK)
     assert pp.search(model, starts=first.table, **QUICK).settings["est"] == ("mu",)
 
 
-@pytest.mark.parametrize("trapped", [[4], [4, 8], [3, 4, 5]])
+@pytest.mark.parametrize("trapped", [[4], [4, 8], [3, 4, 5], [11], [2, 10, 11]])
 def test_dips_in_a_profile_are_searched_again(monkeypatch, trapped):
     model, values = normal_sample(params=dict(mu=0, sd=2)), np.linspace(0.6, 2.8, 12)
     y = model.data["y"].to_numpy()
@@ -272,6 +290,11 @@ def test_profile_reports_an_open_side_and_failed_values():
         found = pp.profile(normal_sample(), "sd", [-1, *np.linspace(0.6, 1.3, 11)], est=["mu"], **QUICK)
     assert found.ci[1] == np.inf
     assert found.table["loglik"].null_count() == 1
+
+
+def test_a_profile_that_the_curve_cannot_follow_says_so():
+    with pytest.warns(pp.PompWarning, match="misses the points near the top"):
+        pp.profile(normal_sample(), "sd", np.linspace(0.05, 6, 12), est=[], **QUICK)
 
 
 def test_a_slice_is_a_profile_with_nothing_estimated():

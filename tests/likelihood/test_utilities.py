@@ -151,7 +151,7 @@ def test_mcap_reports_gaps_and_upward_curves():
         (lambda: pp.sobol_design(dict(a=1), dict(a=0), 3), "'a' are reversed"),
         (lambda: pp.sobol_design(dict(a=0), dict(b=1), 3), "same parameters"),
         (lambda: pp.runif_design(dict(a=0), dict(a=np.inf), 3), "finite"),
-        (lambda: pp.runif_design(dict(a=0), dict(a=1), 10**15), "too large"),
+        (lambda: pp.runif_design(dict(a=0), dict(a=1), 10**15), "would need.*limit"),
         (lambda: pp.slice_design(dict(beta=1), Beta=[1]), "Did you mean 'beta'"),
         (lambda: pp.profile_design(a=[1], lower=dict(a=0), upper=dict(a=1), nprof=1), "is profiled"),
         (lambda: pp.mcap([1, 2, 1], [1, 2, 3]), "at least 4"),

@@ -80,7 +80,8 @@ def logmeanexp(x: ArrayLike, se: bool = False, ess: bool = False) -> Any:
             # Sums from both ends, since taking a dominant term out of the total would lose the others.
             before = np.logaddexp.accumulate(np.append(-np.inf, terms[:-1]))
             after = np.logaddexp.accumulate(np.append(-np.inf, terms[:0:-1]))[::-1]
-            error = float((count - 1) * np.logaddexp(before, after).std(ddof=1) / math.sqrt(count))
+            with np.errstate(over="ignore"):
+                error = float((count - 1) * np.logaddexp(before, after).std(ddof=1) / math.sqrt(count))
     if se and ess:
         return MeanWithSeAndEss(estimate, error, effective)
     return MeanWithSe(estimate, error) if se else MeanWithEss(estimate, effective) if ess else estimate

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from pomprs.algorithms.averages import number_list
+from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.arguments import checked_options, finite_number, one_of, real_number, whole_number
 from pomprs.errors import ModelError, quoted, unknown_name
@@ -84,14 +84,8 @@ def checked_range(name: str, low: object, high: object) -> tuple[float, float]:
     return low, high
 
 
-@contextlib.contextmanager
-def _room_for(rows: int, columns: int) -> Iterator[None]:
-    try:
-        if rows * max(columns, 1) > 2**31:
-            raise MemoryError
-        yield
-    except MemoryError:
-        raise ModelError(f"A design of {rows:,} rows is too large for memory. Ask for fewer.") from None
+def _check_room(rows: int, columns: int) -> None:
+    require_memory(40.0 * rows * (columns + 1), f"A design of {rows:,} rows", "Ask for fewer.")
 
 
 def _fill_box(
@@ -104,15 +98,14 @@ def _fill_box(
             f"{quoted(sorted(lower.keys() ^ upper.keys()))}."
         )
     ranges = {name: checked_range(name, lower[name], upper[name]) for name in lower}
-    with _room_for(count, len(ranges)):
-        if kind == "sobol":
-            unit = sobol_points(count, len(ranges))
-        else:
-            unit = np.random.default_rng(resolve_seed(seed)).random((count, len(ranges)))
-        return {
-            name: low + (high - low) * u
-            for (name, (low, high)), u in zip(ranges.items(), unit.T, strict=True)
-        }
+    _check_room(count, len(ranges))
+    if kind == "sobol":
+        unit = sobol_points(count, len(ranges))
+    else:
+        unit = np.random.default_rng(resolve_seed(seed)).random((count, len(ranges)))
+    return {
+        name: low + (high - low) * u for (name, (low, high)), u in zip(ranges.items(), unit.T, strict=True)
+    }
 
 
 def _design(lower: object, upper: object, nseq: int, kind: str, seed: Seed) -> pl.DataFrame:
@@ -253,7 +246,7 @@ def profile_design(
     if both := values.keys() & _named("lower", lower).keys():
         raise ModelError(f"{quoted(sorted(both))} is profiled, so leave it out of lower and upper.")
     count = each * math.prod(column.size for column in values.values())
-    with _room_for(count, len(values)):
-        grids = np.meshgrid(*values.values(), indexing="ij")
-        columns = {name: grid.ravel(order="F").repeat(each) for name, grid in zip(values, grids, strict=True)}
+    _check_room(count, len(values))
+    grids = np.meshgrid(*values.values(), indexing="ij")
+    columns = {name: grid.ravel(order="F").repeat(each) for name, grid in zip(values, grids, strict=True)}
     return pl.DataFrame(columns | _fill_box(lower, upper, count, kind, seed))

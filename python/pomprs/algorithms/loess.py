@@ -46,7 +46,9 @@ def vertices(x: Floats, span: float) -> Floats:
         if ranked[cut] not in (left, right):
             found.append(ranked[cut])
             cells += [(first, cut, left, ranked[cut]), (cut + 1, last, ranked[cut], right)]
-    return np.unique(found)
+    knots = np.unique(found)
+    # Values that differ only by rounding make one vertex.
+    return knots[np.append(True, np.diff(knots) > 1e-9 * margin)]
 
 
 def _cut(ranked: Floats, first: int, last: int) -> int:

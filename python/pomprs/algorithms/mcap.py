@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEAST_VALUES = 4
+LARGEST = 1e50
 _MOST_GRID_POINTS = 10**7
 
 
@@ -140,6 +141,11 @@ def adjusted_profile(
         raise DataError(
             f"A profile needs at least {LEAST_VALUES} different values of {name}, and has {distinct}. "
             "Use 10 or more."
+        )
+    if max(np.abs(x).max(), np.abs(y).max()) > LARGEST or np.ptp(x) < 1 / LARGEST:
+        raise DataError(
+            f"A profile cannot be smoothed with numbers beyond {LARGEST:g}, or over a range below "
+            f"{1 / LARGEST:g}. Drop such points, or rescale {name}."
         )
     grid = np.linspace(x.min(), x.max(), int(ngrid))
     smoothed, loess_widened = loess(x, y, span, grid)

@@ -10,6 +10,7 @@ import numpy as np
 
 from pomprs import _core
 from pomprs.algorithms.call import Call
+from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.loess import Floats
 from pomprs.algorithms.pfilter import require_filter_memory
 from pomprs.algorithms.seeds import stream_key
@@ -119,8 +120,11 @@ class Surface:
         self.model._engine.check_values(point)
         self.scale(point).check(point)
 
-    def check_memory(self, particles: int) -> None:
-        require_filter_memory([particles], len(self.model.state_names) + 3 * len(self.est))
+    def check_memory(self, particles: int, at_once: int = 1) -> None:
+        columns = len(self.model.state_names) + 3 * len(self.est)
+        require_filter_memory([particles], columns)
+        what = f"{at_once:,} filters at once, of {particles:,} particles each,"
+        require_memory(16.0 * columns * particles * at_once, what, "Use fewer threads or particles.")
 
     def faults(self) -> list[str]:
         if not self._unread:

@@ -16,7 +16,7 @@ from pomprs.algorithms.surface import Surface
 from pomprs.workflow import legs
 from pomprs.workflow.jobs import JobRunner
 from pomprs.workflow.legs import Leg, Score
-from pomprs.workflow.tuning import EXPLORE, FALL, SETTLE, STAGES, Options, Stage, Tuner
+from pomprs.workflow.tuning import EXPLORE, POLISH, SETTLE, STAGES, Options, Stage, Tuner
 
 # A share of the whole work, and jobs by key: each a function of `legs` and its arguments.
 Batch = tuple[float, dict[str, tuple[Any, ...]]]
@@ -152,12 +152,10 @@ class Ascent:
             if stage is not EXPLORE and not (stage is SETTLE and measured):
                 yield from self._measure_peak()
                 measured = True
-            iterations = self._tuner.iterations(stage, number, len(stages))
-            yield from self._climb(stage, number, iterations, share, self.finalists)
-            for _ in range(stage.repeats if automatic else 0):
-                if climbers := self._worth_repeating(stage):
-                    yield from self._climb(stage, number, iterations, 0, climbers)
+            yield from self._stage(stage, number, len(stages), share, self.finalists)
             near_top, share = near_top or self._overshot(), 0
+        if stages and automatic and self._needs_polish():
+            yield from self._stage(POLISH, len(stages), len(stages), 0, self._leaders)
         yield from self._score_ends(1 - _WORK_IN_LEGS if stages else 1)
 
     def _batch(self, share: float, label: str, jobs: Mapping[Any, tuple[Any, ...]]) -> Batch:
@@ -172,13 +170,23 @@ class Ascent:
         if self.stages:
             self.finalists = [climber for climber in ranked(self.finalists) if climber.score.logliks][:count]
 
-    def _worth_repeating(self, stage: Stage) -> list[Climber]:
-        """Who takes a stage again. In the last, the rest have had their chance to catch the leaders up."""
-        leaders = ranked(self.finalists)[:_LEADERS]
-        if stage is not SETTLE:
-            lost = self.best.score.loglik == -math.inf
-            return self.finalists if lost or any(climber.rising for climber in leaders) else []
-        return leaders if any(climber.rising for climber in leaders) else []
+    @property
+    def _leaders(self) -> list[Climber]:
+        return ranked(self.finalists)[:_LEADERS]
+
+    def _rising(self) -> bool:
+        return any(climber.rising for climber in self._leaders)
+
+    def _needs_polish(self) -> bool:
+        helps = self._tuner.particles(POLISH) > self._last_particles and math.isfinite(self.best.score.loglik)
+        return self._rising() or (helps and self._tuner.drifts(self._last_particles))
+
+    def _stage(self, stage: Stage, number: int, stages: int, share: float, who: list[Climber]) -> Steps:
+        iterations = self._tuner.iterations(stage, number, stages)
+        yield from self._climb(stage, number, iterations, share, who)
+        for _ in range(stage.repeats if self._options.iterations is None else 0):
+            if self._rising() or self.best.score.loglik == -math.inf:
+                yield from self._climb(stage, number, iterations, 0, who)
 
     def _overshot(self) -> bool:
         """Whether most of the best starts were better before the last stage, whose steps were too long."""
@@ -193,16 +201,16 @@ class Ascent:
         for climber, score in zip(self.climbers, (yield self._batch(0, "pilot, start", jobs)), strict=True):
             climber.score = score
         self._best_start = self.best, self.best.point, self.best.score
-        self._gauge_noise(particles)
+        self._gauge_noise(self.climbers, particles)
 
-    def _gauge_noise(self, particles: int) -> None:
-        best = ranked(self.finalists)[: self._least_finalists]
+    def _gauge_noise(self, who: list[Climber], particles: int) -> None:
+        best = ranked(who)[: self._least_finalists]
         self._tuner.hear_noise([climber.score.noise for climber in best], particles)
         self._last_particles = particles
 
     def _climb(self, stage: Stage, number: int, iterations: int, share: float, who: list[Climber]) -> Steps:
         rw_sd, before = self._tuner.rw_sd(stage, number), self.best.score
-        particles, cooling = self._tuner.particles(stage), FALL ** (50 / iterations)
+        particles, cooling = self._tuner.particles(stage), stage.fall ** (50 / iterations)
         walk = rw_sd, cooling, particles, iterations, math.ceil(stage.averaged * iterations)
         seeds = self._seeds(len(self.climbers), "stage", len(self.stages))
         jobs = {climber.number: (legs.leg, climber.point, *walk, seeds[climber.number]) for climber in who}
@@ -213,7 +221,7 @@ class Ascent:
         for climber, leg in zip(who, results, strict=True):
             climber.take(leg)
         self.still_climbing = self.best.score.beats(before, margin=_CLIMBING)
-        self._gauge_noise(particles)
+        self._gauge_noise(who, particles)
         logging.getLogger("pomprs").info(
             "%sstage %d: the best of %d starts scores %.2f",
             *(self._name, len(self.stages) + 1, len(jobs), self.best.score.loglik),

@@ -151,6 +151,11 @@ class JobRunner:
                 self._checkpoint.add(self._running[future], future.result()[1])
 
 
+def local_jobs(jobs: int, threads: int | None, executor: Executor | None) -> int:
+    """How many of so many jobs are known to run at once on this machine."""
+    return 1 if executor is not None else min(jobs, thread_count(threads))
+
+
 def _pickled(value: object) -> bytes:
     import cloudpickle
 

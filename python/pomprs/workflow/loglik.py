@@ -21,7 +21,7 @@ from pomprs.model.pomp import Pomp
 from pomprs.model.tables import as_frame, is_table
 from pomprs.workflow import legs, ranking
 from pomprs.workflow.checkpoint import Checkpoint, CheckpointPath
-from pomprs.workflow.jobs import Executor, JobRunner
+from pomprs.workflow.jobs import Executor, JobRunner, local_jobs
 from pomprs.workflow.mif2 import Mif2Result
 
 if TYPE_CHECKING:
@@ -62,7 +62,8 @@ def loglik(
     Returns
     -------
     polars.DataFrame
-        A row for each set: every parameter, ``loglik`` and ``loglik_se``. With a frame of sets there is
+        A row for each set: every parameter, ``loglik`` and ``loglik_se``, which is null unless two filters
+        had a likelihood above 0. With a frame of sets there is
         also ``param_set``, any text columns of the frame, and a ``reason`` if any set has no likelihood.
 
     Examples
@@ -108,7 +109,7 @@ def _score_sets(
     """The table of scores, its warnings and its seed."""
     particles, reps = whole_number("particles", particles), whole_number("reps", reps)
     surface = Surface(model)
-    surface.check_memory(particles)
+    surface.check_memory(particles, local_jobs(len(points) * reps, run["threads"], run["executor"]))
     model._engine.check_values(points)
     if len(points) * reps > _MOST_FILTERS:
         raise ModelError(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pomprs.algorithms.averages import number_list
 from pomprs.algorithms.loess import Floats
-from pomprs.algorithms.mcap import LEAST_VALUES, McapResult, adjusted_profile, mcap_settings
+from pomprs.algorithms.mcap import LARGEST, LEAST_VALUES, McapResult, adjusted_profile, mcap_settings
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, child_seed
 from pomprs.algorithms.surface import Surface, by_element, one_element, prepared
@@ -22,7 +22,7 @@ from pomprs.model.pomp import Pomp
 from pomprs.workflow import ascent, legs, ranking
 from pomprs.workflow.ascent import Ascent
 from pomprs.workflow.checkpoint import Checkpoint, CheckpointPath
-from pomprs.workflow.jobs import Executor
+from pomprs.workflow.jobs import Executor, local_jobs
 from pomprs.workflow.starts import MOST_STARTS, Bounds, box_spread, place, read_box, read_options
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ _DIP = 0.5
 _RETRIES = 3
 _MISFIT = 0.1
 """By how many log units, beyond Monte Carlo error, the smooth curve may miss the points that matter."""
+_GROSS_MISFIT = 1.0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -165,6 +166,8 @@ def profile(
     name, grid = one_element(model, name, "profile"), number_list("values", values, finite=True)
     if np.unique(grid).size < LEAST_VALUES:
         raise ModelError(f"A profile needs at least {LEAST_VALUES} different values. Give 10 or more.")
+    if np.abs(grid).max() > LARGEST:
+        raise ModelError(f"A profile's values must be within {LARGEST:g} of 0. Rescale '{name}'.")
     if est is None and bounds is None:
         raise ModelError(
             "profile needs est: the other parameters to estimate at each value. est=[] holds them all."
@@ -185,6 +188,7 @@ def profile(
             f"{grid.size:,} values of {count:,} starts are too many: the limit is {MOST_STARTS:,} in all. "
             "Use 10 to 20 values."
         )
+    surface.check_memory(options.most_particles, local_jobs(grid.size * options.reps, threads, executor))
     identity = surface.identity(probe=checkpoint is not None)
     inputs = dict(model=identity, name=name, values=grid, est=surface.est, bounds=box, starts=count)
     saved = Checkpoint(checkpoint, "profile", inputs=inputs | vars(options), seed=seed)
@@ -226,7 +230,7 @@ def profile(
     )
     logliks, errors = np.array([(score.loglik, score.se) for score in scores]).T
     notes = surface.faults() + _notes(name, grid, climbs, reasons, rough=iterations is not None)
-    scored = np.isfinite(logliks)
+    scored = np.abs(logliks) <= LARGEST
     if np.unique(grid[scored]).size < LEAST_VALUES:
         raise ranking.with_table(
             "\n".join(["Too few values have a likelihood for a profile.", *notes]), table
@@ -234,6 +238,12 @@ def profile(
     if span is None:
         smoothing["span"] = _fitting_span(grid[scored], logliks[scored], errors[scored], smoothing)
     smooth, more_notes = adjusted_profile(logliks[scored], grid[scored], f"'{name}'", **smoothing)
+    miss, noise = _misfit(smooth, errors[scored])
+    if miss > _GROSS_MISFIT + 2 * noise:
+        more_notes.append(
+            f"The smooth curve misses the points near the top by about {miss:.2g} log units, so the interval "
+            "is unreliable. Look at .plot(), and give more values near the top and fewer far below it."
+        )
     warn(*notes, *more_notes)
     best = climbs[int(logliks.argmax())]
     return ProfileResult(
@@ -247,20 +257,22 @@ def profile(
 
 
 def _dips(grid: Floats, climbs: list[Ascent]) -> dict[int, tuple[int, int]]:
-    """The values whose search ended clearly below their neighbours', or with no likelihood, and the nearest
-    values on each side that have one."""
-    order = np.argsort(grid, kind="stable")
-    scored = [int(index) for index in order if np.isfinite(climbs[index].final.loglik)]
+    """The values whose search ended clearly below what their neighbours suggest, with those neighbours."""
+    _, firsts = np.unique(grid, return_index=True)
+    scored = [int(index) for index in firsts if np.isfinite(climbs[index].final.loglik)]
     dips = {}
     for index, value in enumerate(grid):
-        left = max((k for k in scored if grid[k] < value), key=lambda k: grid[k], default=None)
-        right = next((k for k in scored if grid[k] > value), None)
-        if left is None or right is None:
+        below, above = [k for k in scored if grid[k] < value], [k for k in scored if grid[k] > value]
+        beside = below[-1:] + above[:1] if below and above else below[:-3:-1] + above[:2]
+        if len(beside) < 2:
             continue
-        line = np.interp(value, grid[[left, right]], [climbs[left].final.loglik, climbs[right].final.loglik])
-        own = climbs[index].final
-        if line - own.loglik > _DIP + 3 * np.nan_to_num(own.se):
-            dips[index] = left, right
+        (near, far), own = beside, climbs[index].final
+        height, other = climbs[near].final.loglik, climbs[far].final.loglik
+        change = (other - height) * (value - grid[near]) / (grid[far] - grid[near])
+        # Past the last neighbour a profile curves down, but seldom so fast as to double its slope.
+        expected = height + change - (0 if below and above else abs(change))
+        if expected - own.loglik > _DIP + 3 * np.nan_to_num(own.se):
+            dips[index] = near, far
     return dips
 
 
@@ -280,6 +292,14 @@ def _notes(name: str, grid: Floats, climbs: list[Ascent], reasons: pl.Series, *,
     return [*notes, *legs.warnings_in(score for climb in climbs for score in climb.scores())]
 
 
+def _misfit(smooth: McapResult, errors: Floats) -> tuple[float, float]:
+    """Near the top, the root mean square of the curve's misses, and of the points' Monte Carlo errors."""
+    curve = np.interp(smooth.parameter, smooth.fit["parameter"], smooth.fit["smoothed"])
+    near = np.maximum(curve, smooth.loglik) >= smooth.loglik.max() - 2 * smooth.delta
+    miss, noise = (np.sqrt(np.mean(x[near] ** 2)) for x in (curve - smooth.loglik, np.nan_to_num(errors)))
+    return float(miss), float(noise)
+
+
 def _fitting_span(x: Floats, logliks: Floats, errors: Floats, smoothing: Mapping[str, float]) -> float:
     """The widest span that follows the points near the top. A wide one flattens a skewed profile."""
     misses: dict[float, float] = {}
@@ -287,9 +307,7 @@ def _fitting_span(x: Floats, logliks: Floats, errors: Floats, smoothing: Mapping
         if misses and span * x.size < _LEAST_POINTS_IN_SPAN:
             break
         smooth, _ = adjusted_profile(logliks, x, "", **{**smoothing, "span": span})
-        curve = np.interp(x, smooth.fit["parameter"], smooth.fit["smoothed"])
-        near = np.maximum(curve, logliks) >= logliks.max() - 2 * smooth.delta
-        misses[span] = float(np.sqrt(np.mean((curve - logliks)[near] ** 2)))
-        if misses[span] <= _MISFIT + 2 * np.sqrt(np.mean(np.nan_to_num(errors[near]) ** 2)):
+        misses[span], noise = _misfit(smooth, errors)
+        if misses[span] <= _MISFIT + 2 * noise:
             return span
     return min(misses, key=misses.__getitem__)

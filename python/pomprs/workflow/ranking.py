@@ -80,13 +80,13 @@ def with_table(message: str, table: pl.DataFrame) -> NumericalError:
 def scored_points(
     surface: Surface, points: Sequence[Floats] | Floats, scores: Sequence[Score]
 ) -> pl.DataFrame:
-    """Every parameter, `loglik` and `loglik_se`, which are null where a point failed."""
+    """Every parameter, `loglik` and `loglik_se`, which are null where they are not known."""
     matrix = np.reshape(points, (len(points), len(surface.names)))
     return pl.DataFrame(
         [
             *map(pl.Series, surface.names, matrix.T),
             pl.Series("loglik", [score.loglik if score.logliks else None for score in scores], pl.Float64),
-            pl.Series("loglik_se", [score.se if score.logliks else None for score in scores], pl.Float64),
+            pl.Series("loglik_se", [score.se for score in scores], pl.Float64).fill_nan(None),
         ]
     )
 

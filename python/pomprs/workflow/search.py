@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -20,7 +21,7 @@ from pomprs.model.tables import as_frame, is_table
 from pomprs.workflow import ascent, legs, ranking
 from pomprs.workflow.ascent import Ascent, Climber, ranked
 from pomprs.workflow.checkpoint import Checkpoint, CheckpointPath
-from pomprs.workflow.jobs import Executor
+from pomprs.workflow.jobs import Executor, local_jobs
 from pomprs.workflow.starts import Bounds, box_spread, place, read_box, read_options, spread_of
 
 if TYPE_CHECKING:
@@ -157,6 +158,7 @@ def search(
         raise ModelError("There is nothing to estimate. Name a parameter, as in bounds={'beta': (1, 5)}.")
     options = read_options(surface, particles, iterations, rw_sd, reps, score_particles)
     count = whole_number("starts", starts) if sets is None else len(sets)
+    surface.check_memory(options.most_particles, local_jobs(count * options.reps, threads, executor))
     identity = surface.identity(probe=checkpoint is not None)
     inputs = dict(model=identity, bounds=box, starts=(count, sets, given), **vars(options))
     saved = Checkpoint(checkpoint, "search", inputs=inputs, seed=seed)
@@ -234,7 +236,9 @@ def _doubts(climb: Ascent) -> list[str]:
     elif len(climbers) > 1 and not _agree(climbers):
         ends = ", ".join(f"{climber.score.loglik:.1f}" for climber in climbers[:_AGREEING_STARTS])
         doubts.append(f"The best starts do not agree ({ends}), so this may not be the maximum. {again}")
-    if climb.final.se > _AGREEMENT:
+    if math.isnan(climb.final.se) and math.isfinite(climb.final.loglik):
+        doubts.append("Only one filter at the best end had a likelihood above 0. Use more score_particles.")
+    elif climb.final.se > _AGREEMENT:
         doubts.append(
             f"The log likelihood has a standard error of {climb.final.se:.1f}, and is probably too low. "
             "Use more particles, or look at the filter's ESS for data that the model cannot explain."

@@ -23,6 +23,7 @@ _MOST_ITERATIONS = 1_000_000
 _MOST_REPS = 10_000
 # Starts keep this share of a range clear of its ends, which may lie on the edge of the domain.
 _INSET = 1e-9
+_FARTHEST = 1e100
 _SPREAD_POINTS = 64
 
 
@@ -30,9 +31,15 @@ def read_box(model: Pomp, bounds: Bounds) -> Box:
     """The range of each element that `bounds` names, in the model's order."""
     box = {}
     for name, pair in by_element(model, bounds, "bounds").items():
-        if not isinstance(pair, Sequence | np.ndarray) or isinstance(pair, str) or len(pair) != 2:
+        ends = pair.tolist() if isinstance(pair, np.ndarray) else pair
+        if not isinstance(ends, Sequence) or isinstance(ends, str | bytes) or len(ends) != 2:
             raise TypeError(f"bounds['{name}'] must be a pair (low, high), but is {pair!r}.")
-        box[name] = checked_range(name, *pair)
+        box[name] = checked_range(name, *ends)
+        if max(map(abs, box[name])) > _FARTHEST:
+            raise ModelError(
+                f"The bounds of '{name}' must be within {_FARTHEST:g} of 0. They only place the starts, and "
+                "do not confine the walk, so give a plausible range."
+            )
     return {name: box[name] for name in model.param_names if name in box}
 
 
@@ -89,9 +96,6 @@ def read_options(
     def count(name: str, value: int | None) -> int | None:
         return None if value is None else whole_number(name, value)
 
-    surface.check_memory(
-        max(count("particles", particles) or 1, count("score_particles", score_particles) or 1)
-    )
     steps = by_element(surface.model, {} if rw_sd is None else rw_sd, "rw_sd")
     for name in steps:
         if name not in surface.est:

@@ -32,6 +32,8 @@ class Stage:
     """The share of the iterations, at the end, whose mean is the stage's result."""
     crowding: float = 1 / 2
     """Strides shrink by this power of the number of parameters. At 1/2 the whole step keeps its length."""
+    fall: float = 1 / 3
+    """What is left of the strides at its end."""
     repeats: int = 0
     """How often it may be repeated while the leaders still rise."""
 
@@ -49,18 +51,29 @@ SETTLE = Stage(
     iterations=(24, 2),
     averaged=2 / 3,
     crowding=1 / 4,
-    repeats=3,
 )
 STAGES = (EXPLORE, APPROACH, CLIMB, SETTLE)
+POLISH = Stage(
+    share_of_starts=0,
+    widths=2,
+    reach=0.3,
+    particles=(2000, 6000),
+    iterations=(28, 0),
+    averaged=3 / 4,
+    crowding=1 / 4,
+    fall=1 / 2,
+    repeats=2,
+)
+"""For the leaders of a hard problem alone. Only more particles lessen the swarm's drift along ridges."""
 
-FALL = 1 / 3
-"""What is left of the strides at the end of a stage."""
+_MOST_DRIFT = 1.0
 _FEW_PARAMETERS = 4
 _MOST_BOOST = 3
 _MOST_ITERATIONS = 40
 _WANTED_NOISE = 0.3
 _WANTED_SE = 0.03
 _SCORE_PARTICLES = (1000, 5000)
+_SCORE_FACTOR = 5
 _LEAST_REACH, _MOST_REACH = 0.5, 1.5
 """Limits to the stride of a transformed parameter, whose scale has no units."""
 
@@ -74,6 +87,11 @@ class Options:
     rw_sd: Mapping[str, float]
     reps: int
     score_particles: int | None
+
+    @property
+    def most_particles(self) -> int:
+        """In any one filter, as far as the user's choices tell."""
+        return max(self.particles or 1, self.score_particles or _SCORE_FACTOR * (self.particles or 1))
 
 
 class Tuner:
@@ -108,13 +126,20 @@ class Tuner:
         wider = ~self._transformed & np.isfinite(self._widths)
         self._reach = np.where(wider, np.maximum(self._reach, self._widths), self._reach)
 
+    def drifts(self, particles: int) -> bool:
+        """Whether chance keeps a swarm of this size well below the top. It costs about a quarter of the
+        variance of the log likelihood for each parameter."""
+        return len(self._surface.est) * self._variance_per_particle / particles / 4 > _MOST_DRIFT
+
     def particles(self, stage: Stage) -> int:
         return self._options.particles or self._enough_particles(_WANTED_NOISE, stage.particles)
 
     def score_particles(self) -> int:
         options = self._options
         automatic = self._enough_particles(_WANTED_SE * math.sqrt(options.reps), _SCORE_PARTICLES)
-        return options.score_particles or (5 * options.particles if options.particles else automatic)
+        return options.score_particles or (
+            _SCORE_FACTOR * options.particles if options.particles else automatic
+        )
 
     def _enough_particles(self, noise: float, limits: tuple[int, int]) -> int:
         needed = min(self._variance_per_particle / noise**2, limits[1])
