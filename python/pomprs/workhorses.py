@@ -193,8 +193,10 @@ def dprocess(model: Pomp, x: Any, *, times: Any = None, params: Any = None) -> A
     [1.3836, 1.3836]
     """
     rows = Rows(checked_model(model, "dprocess"), x, times, params)
-    engine, keys = model._engine, rows.keys.to_numpy().reshape(rows.count, rows.keys.width)
-    first = np.flatnonzero((keys[1:] == keys[:-1]).all(axis=1))
+    engine, is_same_path = model._engine, np.ones(rows.count - 1, bool)
+    for key in map(pl.Series.to_numpy, rows.keys):
+        is_same_path &= key[1:] == key[:-1]
+    first = np.flatnonzero(is_same_path)
     lengths = rows.times[first + 1] - rows.times[first]
     if not len(first) or (lengths < 0).any():
         raise ModelError("dprocess needs the states at two or more times, in order, for each path.")

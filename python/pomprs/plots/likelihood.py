@@ -29,10 +29,8 @@ def plot_traces(runs: Sequence[pl.DataFrame], names: Sequence[str]) -> Figure:
             ax.plot(run["iteration"], run[name], color=base.GREY, linewidth=0.7, alpha=0.6, label=label)
         ax.plot(runs[0]["iteration"], runs[0][name], color=base.BLUE, label="best start")
         base.whole_ticks(ax.xaxis)
-        lowest = bool(ax.xaxis.get_tick_params()["labelbottom"])
-        base.label(
-            ax, x="iteration" if lowest else None, y="perturbed\nlog likelihood" if name == "loglik" else name
-        )
+        base.label(ax, y="perturbed\nlog likelihood" if name == "loglik" else name)
+    base.label_bottom(axes, "iteration")
     if len(runs) > 1:
         _crop_low_start(axes[0], runs[0]["loglik"].to_numpy())
         base.legend(axes[0], loc="lower right")
