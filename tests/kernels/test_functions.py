@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
-from pomprs import _core
+from pomprs import PompError, _core
 
 INF, NAN = np.inf, np.nan
 SIZES = [
@@ -267,5 +267,5 @@ def test_arrays_are_checked():
         apply("pow", 1)
     with pytest.raises(ValueError, match="1 or 2 values"):
         apply("pow", [1, 2], [1, 2, 3])
-    with pytest.raises(MemoryError):
+    with pytest.raises(PompError, match="GB"):
         _core.draw("normal", [], 2**62, (0, 0))

@@ -72,9 +72,7 @@ impl Control {
     /// Call this every millisecond or so of work, from any thread.
     pub fn check(&self) -> Result<()> {
         thread_local!(static CURRENT: ThreadId = thread::current().id());
-        if self.shared.stopped.load(Relaxed) {
-            return Err(Error::Interrupted);
-        }
+        self.check_stopped()?;
         let Some(poll) = self.shared.poll.as_ref().filter(|_| CURRENT.with(|id| *id == self.shared.owner))
         else {
             return Ok(());
@@ -87,6 +85,11 @@ impl Control {
         *last_poll = now;
         drop(last_poll);
         poll(self.done()).inspect_err(|_| self.shared.stopped.store(true, Relaxed))
+    }
+
+    /// Fails if an earlier `check` has.
+    pub(crate) fn check_stopped(&self) -> Result<()> {
+        if self.shared.stopped.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
     }
 
     /// Counts finished work, in units that the algorithm chooses.

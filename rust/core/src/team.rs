@@ -3,7 +3,7 @@
 use crate::control::{Control, lock};
 use crate::error::{Error, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread;
@@ -14,18 +14,30 @@ const WORTH_SHARING: Duration = Duration::from_micros(30);
 /// How long a thread with nothing to do stays awake. Waking one can take longer than a filter's step.
 const SPIN: Duration = Duration::from_millis(2);
 
-/// The threads of a pool do not survive a fork, so each process makes its own.
-fn pool(threads: usize) -> Option<Arc<ThreadPool>> {
-    static POOLS: Mutex<Vec<(u32, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
-    let (mut pools, process) = (lock(&POOLS), std::process::id());
-    let found = pools.iter().find(|(owner, pool)| *owner == process && pool.current_num_threads() >= threads);
-    if let Some((_, pool)) = found {
-        return Some(pool.clone());
+/// A pool, and the process that made it.
+struct OwnPool(Option<Arc<ThreadPool>>, u32);
+
+impl Drop for OwnPool {
+    fn drop(&mut self) {
+        // The threads did not survive a fork, and may have held locks that ending the pool would take.
+        if self.1 != std::process::id() {
+            std::mem::forget(self.0.take());
+        }
     }
-    let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("pomprs-{i}"));
-    let pool = Arc::new(builder.build().ok()?);
-    pools.push((process, pool.clone()));
-    Some(pool)
+}
+
+/// Each calling thread has a pool of its own, so that a short call never waits for another's long one.
+fn pool(threads: usize) -> Option<Arc<ThreadPool>> {
+    thread_local!(static POOL: RefCell<OwnPool> = const { RefCell::new(OwnPool(None, 0)) });
+    POOL.with_borrow_mut(|own| {
+        let process = std::process::id();
+        if own.1 != process || own.0.as_ref().is_none_or(|pool| pool.current_num_threads() < threads) {
+            let builder =
+                ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("pomprs-{i}"));
+            *own = OwnPool(builder.build().ok().map(Arc::new), process);
+        }
+        own.0.clone()
+    })
 }
 
 /// Work space `W` for each thread, kept from one loop to the next.
@@ -78,7 +90,7 @@ impl<W: Default + Send> Team<W> {
         &mut self,
         control: &Control,
         parallel: bool,
-        mut items: I,
+        items: I,
         work: impl Fn(&mut W, I::Item) -> Result<()> + Sync,
     ) -> Result<()>
     where
@@ -100,10 +112,17 @@ impl<W: Default + Send> Team<W> {
             return Ok(());
         }
         let worker = self.worker();
-        items.try_for_each(|item| control.check().and_then(|()| work(worker, item)))?;
+        items
+            .enumerate()
+            .try_for_each(|(index, item)| check(control, index).and_then(|()| work(worker, item)))?;
         self.is_light = start.map_or(self.is_light, |start| start.elapsed() < WORTH_SHARING);
         Ok(())
     }
+}
+
+/// Reading the clock before every short item would show in a filter's time. Long items check for themselves.
+fn check(control: &Control, items_done: usize) -> Result<()> {
+    if items_done.is_multiple_of(8) { control.check() } else { control.check_stopped() }
 }
 
 /// Keeps this thread of a pool awake for the next loop, once its present job is done.
@@ -139,7 +158,7 @@ fn share<W: Send, I: ExactSizeIterator<Item: Send> + Send>(
     let (total, threads) = (items.len(), workers.len());
     let queue = Mutex::new(Queue { items: items.enumerate(), failure: None });
     let drain = |worker: &mut W| {
-        let (mut taken, mut finished) = (Vec::new(), 0);
+        let (mut taken, mut finished) = (Vec::new(), 0u32);
         loop {
             let mut open = lock(&queue);
             if open.failure.is_none() {
@@ -152,7 +171,7 @@ fn share<W: Send, I: ExactSizeIterator<Item: Send> + Send>(
             }
             for (index, item) in taken.drain(..) {
                 finished += 1;
-                if let Err(error) = control.check().and_then(|()| work(worker, item)) {
+                if let Err(error) = check(control, finished as usize - 1).and_then(|()| work(worker, item)) {
                     lock(&queue).fail(index, error);
                     break;
                 }

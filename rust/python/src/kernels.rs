@@ -1,16 +1,18 @@
 //! The functions and samplers of the engine, on NumPy arrays.
 
+use crate::run::{guarded, to_python};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pomprs_core::block::{Arg, Block, LANES};
+use pomprs_core::error::allocate;
 use pomprs_core::function::{Function, along_arrays};
 use pomprs_core::random::{Key, Law, Sampler, Stream};
-use pyo3::exceptions::{PyMemoryError, PyValueError};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 /// Signals are checked after this many values.
 const STRETCH: usize = 64 * LANES;
 
-/// Checks the arguments, and runs `kernel` along them without the GIL.
+/// Checks the arguments, and runs `kernel` along them.
 fn run<'py>(
     py: Python<'py>,
     (name, arity): (&str, usize),
@@ -25,14 +27,13 @@ fn run<'py>(
     if arrays.iter().any(|array| array.len() != 1 && array.len() != count) {
         return Err(PyValueError::new_err(format!("each argument of {name} must have 1 or {count} values")));
     }
-    let mut out = Vec::new();
-    out.try_reserve_exact(count)
-        .map_err(|_| PyMemoryError::new_err(format!("there is no room for {count} values of {name}")))?;
+    let mut out = allocate(count, 0.0).map_err(to_python)?;
     for start in (0..count).step_by(STRETCH) {
         let end = count.min(start + STRETCH);
         let parts: Vec<_> = arrays.iter().map(|&a| if a.len() == 1 { a } else { &a[start..end] }).collect();
-        out.resize(end, 0.0);
-        py.detach(|| along_arrays(&parts, &mut out[start..], &mut kernel));
+        let mut work = || guarded(|| along_arrays(&parts, &mut out[start..end], &mut kernel));
+        // Beside a busy Python thread, taking the GIL back costs milliseconds.
+        if count < STRETCH { work() } else { py.detach(work) }?;
         py.check_signals()?;
     }
     Ok(PyArray1::from_vec(py, out))

@@ -1,15 +1,14 @@
 //! `pomprs._core`: conversion, GIL release, signals and errors. The mathematics is in `pomprs-core`.
 
 mod callback;
-mod engine;
-mod model;
-mod run;
-
 mod chain;
+mod engine;
 mod hmm;
 mod kalman;
 mod kernels;
 mod mif2;
+mod model;
+mod run;
 mod sequential;
 mod summary;
 

@@ -1,7 +1,7 @@
 //! The parts of a model, as Python hands them over.
 
 use crate::callback::PyCallback;
-use crate::run::{ModelError, by_row, to_python};
+use crate::run::{ModelError, by_row, guarded, to_python};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pomprs_core::ir::{Node, Op, Program};
 use pomprs_core::model::{
@@ -44,7 +44,9 @@ fn component(
         other => return Err(unknown("output", other)),
     };
     let inputs = inputs.into_iter().map(variable).collect::<PyResult<_>>()?;
-    Ok(PyComponent(Arc::new(Component::new(role, inputs, outputs, expect, body).map_err(to_python)?)))
+    Ok(PyComponent(Arc::new(
+        guarded(|| Component::new(role, inputs, outputs, expect, body))?.map_err(to_python)?,
+    )))
 }
 
 #[pyclass(frozen, name = "Component", module = "pomprs._core")]
@@ -81,9 +83,9 @@ impl PyComponent {
     }
 
     /// The operations done once for all particles, and the loops over particles, if this updates `targets`.
-    fn size(&self, targets: Vec<usize>) -> Option<(usize, usize)> {
+    fn size(&self, targets: Vec<usize>) -> PyResult<Option<(usize, usize)>> {
         let signature = self.update(targets).step_signature(|_| false);
-        Some(Plan::new(self.0.program()?, signature).size())
+        guarded(|| Some(Plan::new(self.0.program()?, signature).size()))
     }
 }
 

@@ -36,6 +36,18 @@ pub fn to_python(error: Error) -> PyErr {
     }
 }
 
+/// Turns a panic into an error that `except Exception` catches, which PyO3's own is not.
+pub fn guarded<T>(work: impl FnOnce() -> T) -> PyResult<T> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
+        let text =
+            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        PompError::new_err(format!(
+            "pomprs met an internal fault ({}). Please report it, with the model that caused it.",
+            text.unwrap_or("no details")
+        ))
+    })
+}
+
 /// A matrix's values by row, whatever its layout in memory.
 pub fn by_row(matrix: &PyReadonlyArray2<f64>) -> Vec<f64> {
     matrix.as_array().iter().copied().collect()
@@ -86,21 +98,9 @@ impl PyControl {
 impl PyControl {
     pub fn run<T: Send>(&self, py: Python, work: impl FnOnce(&Control) -> Result<T> + Send) -> PyResult<T> {
         let control = self.open();
-        let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(|| work(&control))));
+        let outcome = py.detach(|| guarded(|| work(&control)));
         self.close(py, &control)?;
-        match outcome {
-            Ok(result) => result.map_err(|error| self.explain(py, error)),
-            Err(panic) => {
-                let text = panic
-                    .downcast_ref::<String>()
-                    .map(String::as_str)
-                    .or(panic.downcast_ref::<&str>().copied());
-                Err(PompError::new_err(format!(
-                    "pomprs met an internal fault ({}). Please report it, with the model that caused it.",
-                    text.unwrap_or("no details")
-                )))
-            }
-        }
+        outcome?.map_err(|error| self.explain(py, error))
     }
 
     fn open(&self) -> Control {

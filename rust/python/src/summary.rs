@@ -133,7 +133,7 @@ fn compare_spectra<'py>(
     simulated: PyReadonlyArray2<f64>,
 ) -> PyResult<(f64, Vector<'py>, Vector<'py>)> {
     let (observed, simulated) = beside(&observed, &simulated)?;
-    let comparison = py.detach(|| summary::compare(observed, simulated));
+    let comparison = py.detach(|| crate::run::guarded(|| summary::compare(observed, simulated)))?;
     Ok((comparison.observed, comparison.simulated.into_pyarray(py), comparison.standardised.into_pyarray(py)))
 }
 

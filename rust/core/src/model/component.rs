@@ -105,10 +105,11 @@ impl Component {
 
     /// Plans are kept, so that a call with new parameter values lays nothing out again.
     pub(super) fn plan(&self, program: &Program, signature: Signature) -> Arc<Plan> {
-        let mut plans = lock(&self.plans);
-        plans.iter().find(|plan| *plan.signature() == signature).cloned().unwrap_or_else(|| {
+        let known = lock(&self.plans).iter().find(|plan| *plan.signature() == signature).cloned();
+        // The lock is not held meanwhile, or a fork by another thread could leave it locked for good.
+        known.unwrap_or_else(|| {
             let plan = Arc::new(Plan::new(program, signature));
-            plans.push(plan.clone());
+            lock(&self.plans).push(plan.clone());
             plan
         })
     }
