@@ -21,14 +21,9 @@ pub mod filter;
 pub mod model;
 pub mod simulate;
 
-pub mod hmm;
-
-pub mod kalman;
-
-pub mod summary;
-
-pub mod mif2;
-
-pub mod sequential;
-
 pub mod chain;
+pub mod hmm;
+pub mod kalman;
+pub mod mif2;
+pub mod sequential;
+pub mod summary;

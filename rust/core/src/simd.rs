@@ -2,6 +2,7 @@
 
 #[cfg(target_arch = "x86_64")]
 mod target {
+    use pulp::cast;
     use pulp::x86::{V3, V4};
     use std::sync::LazyLock;
 
@@ -31,6 +32,31 @@ mod target {
         }
     }
 
+    /// Sets `to[i] = from[order[i] % 256]`, where those positions are in order.
+    pub fn pick_in_order(from: &[f64; 256], order: &[u32], to: &mut [f64]) {
+        let Level::Avx512(simd) = *LEVEL else { return super::pick(from, order, to) };
+        // Eight picks mostly lie within sixteen neighbours, which one instruction can permute.
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                let ((eights, rest), cpu) = (order.as_chunks::<8>(), simd.avx512f);
+                for (order, to) in eights.iter().zip(to.as_chunks_mut::<8>().0) {
+                    let start = usize::from(order[0] as u8).min(240);
+                    if let ([low, high, ..], _) = from[start..start + 16].as_chunks::<8>()
+                        && usize::from(order[7] as u8) < start + 16
+                    {
+                        let places = cpu._mm512_cvtepu32_epi64(cast(*order));
+                        let places = cpu._mm512_sub_epi64(places, cast([start; 8]));
+                        *to = cast(cpu._mm512_permutex2var_pd(cast(*low), places, cast(*high)));
+                    } else {
+                        *to = order.map(|place| from[usize::from(place as u8)]);
+                    }
+                }
+                super::pick(from, rest, &mut to[8 * eights.len()..]);
+            },
+        );
+    }
+
     /// Out of line, so that callers do not carry the slowest copy of each kernel.
     #[inline(never)]
     fn baseline<R>(kernel: impl FnOnce() -> R) -> R {
@@ -49,6 +75,10 @@ mod target {
 /// NEON and fused multiply-add are part of every 64-bit ARM, so there is nothing to choose.
 #[cfg(not(target_arch = "x86_64"))]
 mod target {
+    pub fn pick_in_order(from: &[f64; 256], order: &[u32], to: &mut [f64]) {
+        super::pick(from, order, to);
+    }
+
     #[inline(always)]
     pub fn vectorize<R>(kernel: impl FnOnce() -> R) -> R {
         kernel()
@@ -59,7 +89,15 @@ mod target {
     }
 }
 
-pub use target::{level, vectorize};
+pub use target::{level, pick_in_order, vectorize};
+
+/// Left to the baseline, where LLVM cannot choose the slow gather instructions.
+#[inline(never)]
+fn pick(from: &[f64; 256], order: &[u32], to: &mut [f64]) {
+    for (to, &place) in to.iter_mut().zip(order) {
+        *to = from[usize::from(place as u8)];
+    }
+}
 
 /// Compiles the enclosed code once for each instruction set, and runs the best.
 ///

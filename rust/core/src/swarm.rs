@@ -2,6 +2,8 @@
 
 use crate::block::{Block, LANES, padded};
 use crate::error::{Result, allocate};
+use crate::simd::pick_in_order;
+use crate::vectorized;
 
 /// `count` particles by `width` columns: the states, then whatever else differs by particle.
 #[derive(Clone, Debug, Default)]
@@ -140,15 +142,14 @@ impl Batch<'_> {
             let live = self.live(block);
             let ancestors = &ancestors[(self.first_block + block) * LANES..][..live];
             let (to, mut start) = (self.block_mut(block), 0);
-            // Within a run that comes from one block, a byte is an index that needs no check.
             while let Some(&first) = ancestors.get(start) {
                 let (index, rest) = (first as usize / LANES, &ancestors[start..]);
-                let run = &rest[..rest.partition_point(|&ancestor| ancestor as usize / LANES <= index)];
+                let end = ((index + 1) * LANES) as u32;
+                let run =
+                    &rest[..vectorized!(rest.iter().map(|&ancestor| u32::from(ancestor < end)).sum::<u32>())
+                        as usize];
                 for &column in columns {
-                    let from = &source.block(index)[column];
-                    for (x, &ancestor) in to[column][start..].iter_mut().zip(run) {
-                        *x = from[usize::from(ancestor as u8)];
-                    }
+                    pick_in_order(&source.block(index)[column], run, &mut to[column][start..]);
                 }
                 start += run.len();
             }
@@ -156,6 +157,26 @@ impl Batch<'_> {
                 let last = to[column][live - 1];
                 to[column][live..padded(live)].fill(last);
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn gathering_copies_each_ancestor(mut ancestors in prop::collection::vec(0u32..700, 1..1500)) {
+            ancestors.sort_unstable();
+            let (mut source, mut swarm) = (Swarm::new(700, 2).unwrap(), Swarm::new(ancestors.len(), 2).unwrap());
+            source.set_column(1, |particle| particle as f64);
+            swarm.batches(false).for_each(|mut batch| batch.gather(&source, &ancestors, &[1]));
+            prop_assert_eq!(swarm.column(1), ancestors.iter().map(|&a| f64::from(a)).collect::<Vec<_>>());
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Systematic resampling (Kitagawa 1996), with each block's offspring found apart from the others'.
 
 use super::weights::Weights;
-use crate::block::LANES;
+use crate::block::{LANES, padded};
 use crate::control::Control;
 use crate::error::{Error, Result, allocate};
 use crate::math::ROUND;
@@ -9,37 +9,56 @@ use crate::swarm::live;
 use crate::team::Team;
 use crate::vectorized;
 
-/// Slots written for every particle, whatever its number of offspring. That saves a branch.
-const SPRAY: usize = 8;
+/// The bytes in the widest vector.
+const STRIDE: usize = 64;
 
 /// Fills `slots` with a block's particles. `offset`, in [0, 1), is the part of a slot already covered.
-/// `lanes` is work space.
-fn spray(weights: &[f64], scale: f64, offset: f64, first: u32, lanes: &mut Vec<u8>, slots: &mut [u32]) {
+/// `space` is work space.
+///
+/// Each particle marks its first slot, and a running maximum carries the marks forward. That needs no branch.
+fn fill(weights: &[f64], scale: f64, offset: f64, first: u32, space: &mut Vec<u8>, slots: &mut [u32]) {
     // Expected offspring are summed in fixed point, where an addition takes one cycle.
     let shift = 50 - (slots.len() + 1).ilog2();
     let (unit, mut shares) = ((1u64 << shift) as f64, [0u64; LANES]);
-    // Rounding can take the total a little past the end.
-    lanes.resize(lanes.len().max(slots.len() + 2 + SPRAY), 0);
-    let (lanes, shares) = (&mut lanes[..], &mut shares[..weights.len()]);
+    // Rounding can take the total a little past the end. Each row of marks has as many zeros before it.
+    let width = (slots.len() + 2).next_multiple_of(STRIDE);
+    space.clear();
+    space.resize(4 * width, 0);
+    let (mut marks, mut spare) = space.split_at_mut(2 * width);
     let filled = vectorized! {
+        let mut bound = 0;
         for (share, weight) in shares.iter_mut().zip(weights) {
             *share = weight.mul_add(scale * unit, ROUND).to_bits() - ROUND.to_bits();
+            bound |= *share;
         }
-        let (mut total, mut slot, mut copies) = ((offset * unit) as u64, 0, 0u64);
-        for share in shares.iter() {
-            total += share;
-            let end = (total >> shift) as usize;
-            // Surplus copies are overwritten by the particles that follow.
-            lanes[slot..slot + SPRAY].copy_from_slice(&copies.to_ne_bytes());
-            if end - slot > SPRAY {
-                lanes[slot..end].fill(copies as u8);
+        let (mut total, row) = ((offset * unit) as u64, &mut marks[width..]);
+        for (group, shares) in shares[..weights.len()].as_chunks::<8>().0.iter().enumerate() {
+            // Some processors hold back a load until they know the address of each earlier store.
+            let mut starts = [0; 8];
+            for k in 0..8 {
+                (starts[k], total) = ((total >> shift) as usize, total + shares[k]);
             }
-            (slot, copies) = (end, copies.wrapping_add(u64::from_ne_bytes([1; SPRAY])));
+            // The mark of a particle with no offspring is overwritten by the next.
+            for k in 0..8 {
+                row[starts[k]] = (8 * group + k) as u8;
+            }
         }
-        for (slot, &lane) in slots.iter_mut().zip(lanes.iter()) {
+        let mut reach = 1;
+        while reach <= width.min((bound >> shift) as usize) {
+            let pairs = marks[width..].as_chunks::<STRIDE>().0.iter().zip(marks[width - reach..].as_chunks::<STRIDE>().0);
+            for (out, (own, earlier)) in spare[width..].as_chunks_mut::<STRIDE>().0.iter_mut().zip(pairs) {
+                let mut larger = *own;
+                for i in 0..STRIDE {
+                    larger[i] = larger[i].max(earlier[i]);
+                }
+                *out = larger;
+            }
+            (marks, spare, reach) = (spare, marks, 2 * reach);
+        }
+        for (slot, &lane) in slots.iter_mut().zip(&marks[width..]) {
             *slot = first + u32::from(lane);
         }
-        slot
+        (total >> shift) as usize
     };
     // It can also leave the last slot open.
     if filled < slots.len() {
@@ -85,10 +104,10 @@ impl Weights {
             filled = end;
             (index, offset, slots)
         });
-        team.for_each(control, true, jobs, |lanes, (index, offset, slots)| {
+        team.for_each(control, true, jobs, |space, (index, offset, slots)| {
             if !slots.is_empty() {
-                let weights = &self.blocks[index][..live(self.count, index)];
-                spray(weights, scales[index], offset, (index * LANES) as u32, lanes, slots);
+                let weights = &self.blocks[index][..padded(live(self.count, index))];
+                fill(weights, scales[index], offset, (index * LANES) as u32, space, slots);
             }
             Ok(())
         })

@@ -3,7 +3,7 @@
 
 use crate::block::{self, Block, LANES, padded};
 use crate::error::Result;
-use crate::math::{exp, ln};
+use crate::math::{MODERATE, exp, exp_moderate, ln, select};
 use crate::swarm::live;
 use crate::vectorized;
 
@@ -16,14 +16,14 @@ pub(super) struct Mass {
 }
 
 impl Mass {
-    /// Turns the log weights of `live` lanes into weights relative to the largest.
+    /// Turns the log weights of `live` lanes into weights relative to the largest. Any below 1e-304 is 0.
     pub fn exponentiate(weights: &mut Block, live: usize) -> Self {
         let weights = &mut weights[..padded(live)];
         weights[live..].fill(f64::NEG_INFINITY);
         let top = block::max(weights).max(f64::MIN);
         vectorized!(weights.iter_mut().for_each(
             #[inline(always)]
-            |w| *w = exp(*w - top)
+            |w| *w = select(*w - top < -MODERATE, 0.0, exp_moderate(*w - top))
         ));
         Self { top, sum: block::sum(weights), squares: block::dot(weights, weights) }
     }

@@ -56,6 +56,29 @@ macro_rules! fill {
     };
 }
 
+/// Whether a condition on the named [`Arg`]s holds in every lane.
+macro_rules! everywhere {
+    ($len:expr, |$($arg:ident),+| $condition:expr) => {
+        $crate::vectorized!($crate::block::all([$($arg),+], $len, #[inline(always)] |[$($arg),+]| $condition))
+    };
+}
+
+/// A branch-free formula, and a shorter one with the same bits for blocks whose arguments are all usual.
+macro_rules! eased {
+    (|$x:ident| $formula:expr, if $usual:expr => $shorter:expr) => {
+        forms::Hot {
+            scalar: |[$x]| $crate::vectorized!($formula),
+            block: |[$x], len, out| {
+                if forms::everywhere!(len, |$x| $usual) {
+                    forms::fill!(len, out, |$x| $shorter)
+                } else {
+                    forms::fill!(len, out, |$x| $formula)
+                }
+            },
+        }
+    };
+}
+
 /// A branch-free formula.
 macro_rules! vector {
     (|$($arg:ident),+| $formula:expr) => {
@@ -99,7 +122,7 @@ macro_rules! staged {
     };
 }
 
-pub(crate) use {fill, patched, staged, vector};
+pub(crate) use {eased, everywhere, fill, patched, staged, vector};
 
 /// Overwrites the lanes where `arg` is `rare` with `value(arg, lane)`.
 #[inline(always)]
@@ -144,7 +167,11 @@ macro_rules! power_with_short_cuts {
                 match y {
                     $(Arg::Shared($exponent) => vectorized!(map([$x], len, out, |[$x]| $formula)),)+
                     _ => {
-                        fill!(len, out, |$x, y| math::pow($x, y));
+                        if everywhere!(len, |$x, y| math::is_moderate_power($x, y)) {
+                            fill!(len, out, |$x, y| math::pow_moderate($x, y));
+                        } else {
+                            fill!(len, out, |$x, y| math::pow($x, y));
+                        }
                         patch(y, len, out, |y| $((y == $exponent))|+, |y, lane| self.scalar(&[$x.at(lane), y]));
                     }
                 }

@@ -1,5 +1,7 @@
 //! The elementwise functions that a model may call, with the meaning of NumPy and `scipy.special`.
 
+#![expect(clippy::manual_range_contains, reason = "`contains` short-circuits, and kernels must not branch")]
+
 mod arrays;
 pub(crate) mod forms;
 #[cfg(test)]
@@ -7,11 +9,11 @@ mod tests;
 
 pub use arrays::along_arrays;
 
-use crate::block::{Arg, Block};
+use crate::block::{Arg, Block, count};
 use crate::density;
 use crate::math::incomplete::{Tails, beta_tails, gamma_tails};
 use crate::math::{self, quantile, select, special};
-use forms::{Cold, Form, Power, patched, staged, vector};
+use forms::{Cold, Form, Power, eased, patched, staged, vector};
 
 #[inline(always)]
 fn truth(condition: bool) -> f64 {
@@ -83,6 +85,17 @@ impl Function {
     pub fn block(self, args: &[Arg], len: usize, out: &mut Block) {
         self.form().block(args, len, out);
     }
+
+    /// For a test of a draw's argument, how many of `x` pass it. That is quicker than writing it out.
+    pub fn count_passing(self, x: &[f64]) -> Option<usize> {
+        Some(match self {
+            Self::IsCount => count(x, math::is_count),
+            Self::IsProbability => count(x, math::is_probability),
+            Self::IsNonnegative => count(x, math::is_nonnegative),
+            Self::IsPositive => count(x, math::is_positive),
+            _ => return None,
+        })
+    }
 }
 
 functions! {
@@ -114,10 +127,10 @@ functions! {
         RoundAway "round_away" vector!(|x| x.round()),
         RoundF32 "round_f32" vector!(|x| f64::from(x as f32)),
 
-        Exp "exp" vector!(|x| math::exp(x)),
+        Exp "exp" eased!(|x| math::exp(x), if x.abs() <= math::MODERATE => math::exp_moderate(x)),
         Exp2 "exp2" Cold(|[x]| libm::exp2(x)),
         Expm1 "expm1" vector!(|x| math::exp_m1(x)),
-        Log "log" vector!(|x| math::ln(x)),
+        Log "log" eased!(|x| math::ln(x), if (x >= 1e-300) & (x <= f64::MAX) => math::ln_positive(x)),
         Log2 "log2" Cold(|[x]| libm::log2(x)),
         Log10 "log10" Cold(|[x]| libm::log10(x)),
         Log1p "log1p" vector!(|x| math::ln_1p(x)),

@@ -51,6 +51,30 @@ fn probabilities_stay_in_range_at_every_mix_of_extremes() {
     }
 }
 
+/// A block of usual arguments takes a shorter formula than a single value does.
+#[test]
+fn shorter_formulas_change_no_bit() {
+    let spread =
+        |low: f64, high: f64| Block(std::array::from_fn(|lane| low + (high - low) * lane as f64 / 255.0));
+    let powers_of_ten = |low, high| Block(spread(low, high).map(|power| 10f64.powf(power)));
+    let cases = [
+        (Function::Exp, vec![spread(-700.0, 700.0)]),
+        (Function::Exp, vec![spread(-1.0, 1.0)]),
+        (Function::Log, vec![powers_of_ten(-299.0, 308.0)]),
+        (Function::Log, vec![spread(0.5, 1.5)]),
+        (Function::Pow, vec![powers_of_ten(-29.9, 29.9), spread(-10.0, 10.0)]),
+        (Function::Pow, vec![spread(1.0, 256.0), spread(0.0, 255.0 / 32.0)]),
+    ];
+    for (function, blocks) in cases {
+        let (args, mut out): (Vec<_>, _) = (blocks.iter().map(Arg::Each).collect(), Block::default());
+        function.block(&args, LANES, &mut out);
+        for lane in 0..LANES {
+            let x: Vec<f64> = args.iter().map(|arg| arg.at(lane)).collect();
+            assert!(same(out[lane], function.scalar(&x)), "{function:?}{x:?}");
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 40, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
 

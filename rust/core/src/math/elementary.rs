@@ -9,6 +9,8 @@ const LN2_HI: f64 = 0.693_147_180_369_123_8;
 const LN2_LO: f64 = 1.908_214_929_270_587_7e-10;
 /// The exponential of anything less is 0.
 const UNDERFLOW: f64 = -746.0;
+/// The exponential of anything smaller in size is a normal number.
+pub const MODERATE: f64 = 700.0;
 /// [`sin`] and [`cos`] are accurate for angles smaller than this.
 pub const ANGLE_LIMIT: f64 = 1e9;
 
@@ -61,6 +63,14 @@ pub(super) fn exp_with_tail(x: f64, tail: f64) -> f64 {
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
     exp_with_tail(x, -0.0)
+}
+
+/// [`exp`], for |x| <= [`MODERATE`] only.
+#[inline(always)]
+pub fn exp_moderate(x: f64) -> f64 {
+    let (k, r, rest) = reduce(x);
+    let scale = two_to(k.wrapping_sub(1024));
+    fma(exp_m1_small(r + rest), scale, scale)
 }
 
 #[inline(always)]
@@ -139,10 +149,9 @@ pub fn ln_1p(x: f64) -> f64 {
     select(x.abs() < 1e-300, x, ln_from_parts(k, f))
 }
 
-/// ln x as an unevaluated sum, good to about 1e-18.
+/// ln(2^k (1 + f)) as an unevaluated sum, good to about 1e-18.
 #[inline(always)]
-fn ln_extended(x: f64) -> (f64, f64) {
-    let (k, f) = split_any(x);
+fn ln_extended(k: f64, f: f64) -> (f64, f64) {
     let inverse = 2.0 / (2.0 + f);
     let twice = f * inverse;
     let twice_low = fma(-0.5 * twice, f, f - twice) * inverse;
@@ -151,21 +160,29 @@ fn ln_extended(x: f64) -> (f64, f64) {
     let high = fma(k, LN2_HI, twice);
     let low = fma(k, LN2_HI, -high) + twice + fma(k, LN2_LO, series);
     let sum = high + low;
-    (select(is_positive(x), sum, k), high - sum + low)
+    (sum, high - sum + low)
+}
+
+/// (k + 2048 in the low bits, m) such that exp(x + tail) = 2^k m, with m rounded only once.
+#[inline(always)]
+fn exp_extended(x: f64, tail: f64) -> (u64, f64) {
+    let (k, head, rest) = reduce(x);
+    let rest = rest + tail;
+    let r = head + rest;
+    let r_low = head - r + rest;
+    let sum = 1.0 + r;
+    (k, sum + fma(r * r, poly(r, &EXP), fma(r_low, sum, 1.0 - sum + r)))
 }
 
 /// C's `pow`. It works in extended precision, so a result that an `f64` can hold is exact.
 #[inline(always)]
 pub fn pow(x: f64, y: f64) -> f64 {
-    let (high, low) = ln_extended(x.abs());
+    let (k, f) = split_any(x.abs());
+    let (high, low) = ln_extended(k, f);
+    let high = select(is_positive(x.abs()), high, k);
     let product = y * high;
     let tail = select(product.abs() < -UNDERFLOW, fma(y, low, fma(y, high, -product)), 0.0);
-    let (k, head, rest) = reduce(at_most(at_least(product, UNDERFLOW), 710.0));
-    let rest = rest + tail;
-    let r = head + rest;
-    let r_low = head - r + rest;
-    let sum = 1.0 + r;
-    let mantissa = sum + fma(r * r, poly(r, &EXP), fma(r_low, sum, 1.0 - sum + r));
+    let (k, mantissa) = exp_extended(at_most(at_least(product, UNDERFLOW), 710.0), tail);
     let (first, second) = scale_factors(k, product);
     let size =
         select((y == 0.0) | (x.abs() == 1.0) & ((x > 0.0) | !y.is_nan()), 1.0, mantissa * first * second);
@@ -173,6 +190,21 @@ pub fn pow(x: f64, y: f64) -> f64 {
     let whole = y.floor() == y;
     let odd = whole & ((0.5 * y).floor() != 0.5 * y);
     select(is_positive(-x) & !whole, f64::NAN, select(odd, size.copysign(x), size))
+}
+
+#[inline(always)]
+pub fn is_moderate_power(x: f64, y: f64) -> bool {
+    (x >= 1e-30) & (x <= 1e30) & (y.abs() <= 10.0)
+}
+
+/// [`pow`], only where [`is_moderate_power`].
+#[inline(always)]
+pub fn pow_moderate(x: f64, y: f64) -> f64 {
+    let (k, f, _) = split(x);
+    let (high, low) = ln_extended(k, f);
+    let product = y * high;
+    let (k, mantissa) = exp_extended(product, fma(y, low, fma(y, high, -product)));
+    mantissa * two_to(k.wrapping_sub(1024))
 }
 
 /// (sin x, cos x) for |x| <= pi / 4.

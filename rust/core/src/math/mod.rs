@@ -58,16 +58,16 @@ pub fn poly<const N: usize>(x: f64, c: &[f64; N]) -> f64 {
     fma(first, x, second)
 }
 
-/// Finite and not negative.
+/// Finite and not negative. A comparison with infinity would become a longer test of the bits.
 #[inline(always)]
 pub fn is_nonnegative(x: f64) -> bool {
-    (x >= 0.0) & (x < f64::INFINITY)
+    (x >= 0.0) & (x <= f64::MAX)
 }
 
 /// Finite and above zero.
 #[inline(always)]
 pub fn is_positive(x: f64) -> bool {
-    (x > 0.0) & (x < f64::INFINITY)
+    (x > 0.0) & (x <= f64::MAX)
 }
 
 /// Finite, whole and not negative.

@@ -5,7 +5,7 @@ use super::stepper::Stepper;
 use super::{
     Call, Component, Evaluator, Model, Process, Timeline, Update, Variable, gillespie, ode, same_time,
 };
-use crate::block::{Arg, Block, LANES, padded};
+use crate::block::{Arg, Block, LANES, on_heap, padded};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::random::Key;
@@ -46,8 +46,8 @@ pub struct Moment<'a> {
 pub struct Worker {
     evaluators: Vec<Evaluator>,
     stepper: Stepper,
-    events: gillespie::Workspace,
-    solver: ode::Workspace,
+    events: Option<Box<gillespie::Workspace>>,
+    solver: Option<Box<ode::Workspace>>,
 }
 
 fn find<'w>(evaluators: &'w mut Vec<Evaluator>, component: &Arc<Component>) -> &'w mut Evaluator {
@@ -62,7 +62,7 @@ fn find<'w>(evaluators: &'w mut Vec<Evaluator>, component: &Arc<Component>) -> &
 impl Worker {
     /// Says whether the next block to advance is the last one again, so that a solver may keep its step sizes.
     pub fn carry_on(&mut self, is_same_block: bool) {
-        self.solver.carries_on = is_same_block;
+        self.solver.iter_mut().for_each(|solver| solver.carries_on = is_same_block);
     }
 
     pub fn evaluator(&mut self, component: &Arc<Component>) -> &mut Evaluator {
@@ -220,11 +220,25 @@ impl<'a> Run<'a> {
             }
             Process::Events(events) => batch.split().try_for_each(|mut block| {
                 let evaluator = find(&mut worker.evaluators, &events.component);
-                events.advance(self, evaluator, &mut worker.events, &mut block, (start, end), key)
+                events.advance(
+                    self,
+                    evaluator,
+                    worker.events.get_or_insert_with(on_heap),
+                    &mut block,
+                    (start, end),
+                    key,
+                )
             }),
             Process::Field(field) => batch.split().try_for_each(|mut block| {
                 let evaluator = find(&mut worker.evaluators, &field.component);
-                field.advance(self, evaluator, &mut worker.solver, &mut block, (start, end), key)
+                field.advance(
+                    self,
+                    evaluator,
+                    worker.solver.get_or_insert_with(on_heap),
+                    &mut block,
+                    (start, end),
+                    key,
+                )
             }),
         }
     }

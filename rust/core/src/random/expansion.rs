@@ -5,7 +5,7 @@
 //! tail of the law is summed instead. So nothing is rejected, and nothing is approximate.
 
 use super::Stream;
-use super::lanes::Lanes;
+use super::lanes::Mask;
 use crate::block::{Arg, Block};
 use crate::function::Function;
 use crate::function::forms::fill;
@@ -17,12 +17,16 @@ pub const LEAST_MEAN: f64 = 8.0;
 /// Past this mean the bound is below the rounding error of the normal draw itself.
 const SURE_MEAN: f64 = 1e9;
 
+#[inline(always)]
+pub(super) fn inverse_sd(mean: f64, p: f64) -> f64 {
+    inverse_sqrt(mean * (1.0 - p))
+}
+
 /// The continuous quantile of the normal deviate `w`, less the mean; and the bound on its error.
 #[inline(always)]
-pub(super) fn expand(mean: f64, p: f64, w: f64) -> (f64, f64) {
+pub(super) fn expand(mean: f64, p: f64, inverse_sd: f64, w: f64) -> (f64, f64) {
     let q = 1.0 - p;
     let (variance, pq, skew, w2) = (mean * q, p * q, q - p, w * w);
-    let inverse_sd = inverse_sqrt(variance);
     let constant = fma(skew * (1.0 / 6.0), w2, fma(p, 1.0 / 3.0, 1.0 / 3.0));
     let first = w * fma(fma(pq, -2.0 / 72.0, -1.0 / 72.0), w2, fma(pq, 14.0 / 72.0, -2.0 / 72.0));
     let second = skew * (2.0 + pq) * fma(fma(3.0 / 1620.0, w2, 7.0 / 1620.0), w2, -16.0 / 1620.0);
@@ -34,13 +38,13 @@ pub(super) fn expand(mean: f64, p: f64, w: f64) -> (f64, f64) {
 
 /// The count, or a negative number if it is in doubt.
 #[inline(always)]
-pub(super) fn estimate(mean: f64, p: f64, w: f64) -> f64 {
-    let (offset, bound) = expand(mean, p, w);
+pub(super) fn estimate(mean: f64, p: f64, inverse_sd: f64, w: f64) -> f64 {
+    let (offset, bound) = expand(mean, p, inverse_sd, w);
     // The whole part of the mean is kept aside, so that a large one costs no precision.
     let whole = mean.floor();
     let rest = (mean - whole) + offset;
     let low = (rest - bound).floor();
-    select(low == (rest + bound).floor(), whole + low, -1.0)
+    select((rest + bound) - low < 1.0, whole + low, -1.0)
 }
 
 /// The quantile of the normal deviate `w`, by summing the nearer tail of the law.
@@ -80,24 +84,16 @@ pub(super) fn exact(mean: f64, p: f64, w: f64) -> f64 {
     at.0
 }
 
-pub fn draw(
-    means: &Block,
-    p: Arg,
-    len: usize,
-    stream: &mut Stream,
-    normals: &mut Block,
-    lanes: &mut Lanes,
-    out: &mut Block,
-) {
+pub fn draw(means: &Block, p: Arg, len: usize, stream: &mut Stream, work: &mut [Block; 2], out: &mut Block) {
+    let ([normals, scales], mean) = (work, Arg::Each(means));
     stream.normals(&mut normals[..len]);
-    let (mean, w) = (Arg::Each(means), Arg::Each(normals));
+    // Two short loops overlap better than one long one.
+    fill!(len, scales, |mean, p| inverse_sd(mean, p));
+    let (scale, w) = (Arg::Each(scales), Arg::Each(normals));
     match p {
         // A loop of its own lets the coefficients be worked out once.
-        Arg::Shared(p) => fill!(len, out, |mean, w| estimate(mean, p, w)),
-        Arg::Each(_) => fill!(len, out, |mean, p, w| estimate(mean, p, w)),
+        Arg::Shared(p) => fill!(len, out, |mean, scale, w| estimate(mean, p, scale, w)),
+        Arg::Each(_) => fill!(len, out, |mean, p, scale, w| estimate(mean, p, scale, w)),
     }
-    lanes.find_negative(&out[..len]);
-    for lane in lanes.iter().map(|&lane| usize::from(lane)) {
-        out[lane] = exact(means[lane], p.at(lane), normals[lane]);
-    }
+    Mask::negative(out, len).for_each(|lane| out[lane] = exact(means[lane], p.at(lane), normals[lane]));
 }

@@ -3,7 +3,7 @@
 //! With d = shape - 1/3, z normal and t = z / sqrt(9 d), the candidate d (1 + t)^3 is kept with
 //! probability exp(3 d R), where R = ln(1 + t) - t + t^2 / 2 - t^3 / 3.
 
-use super::lanes::Lanes;
+use super::lanes::{Lanes, Mask};
 use super::{Stream, derived};
 use crate::block::{Arg, Block, count, padded};
 use crate::function::forms::fill;
@@ -93,7 +93,7 @@ impl Gamma {
         }
 
         // The lanes left open get the exact test on the same noise, and then fresh noise.
-        lanes.find_negative(&out[..len]);
+        lanes.list(&Mask::negative(out, len));
         let mut first = true;
         while !lanes.is_empty() {
             let width = padded(lanes.len());

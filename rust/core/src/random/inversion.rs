@@ -1,10 +1,10 @@
 //! Counts with small means, by searching the distribution function from 0, a chunk of lanes in step.
 
-use super::lanes::Lanes;
+use super::lanes::{Lanes, Mask};
 use super::{Stream, derived};
 use crate::block::{Arg, Block, CHUNK, padded};
 use crate::function::forms::fill;
-use crate::math::{ROUND, at_least, exp, fma, ln_1p_inside, select};
+use crate::math::{ROUND, at_least, exp_moderate, fma, ln_1p_inside, select};
 use crate::vectorized;
 
 /// Far past any count that a search can reach, except by rounding error.
@@ -67,12 +67,13 @@ impl Inversion {
         stream.uniforms(&mut packed[..len]);
         let (mean, u) = (Arg::Each(means), Arg::Each(packed));
         fill!(len, out, |mean, u| select(u > 1.0 - mean, -u, 0.0));
-        let open = crate::block::count(&out[..len], |x| x < 0.0);
+        let mask = Mask::negative(out, len);
+        let open = mask.count();
         if 2 * open > len {
             invert(mean, p, len, stream, work, out);
         } else if open > 0 {
             let width = padded(open);
-            lanes.find_negative(&out[..len]);
+            lanes.list(&mask);
             lanes.pack_block(out, width, packed);
             invert(
                 lanes.pack(mean, width, packed_means),
@@ -92,7 +93,7 @@ fn invert(mean: Arg, p: Arg, len: usize, stream: &mut Stream, work: &mut [Block;
     let [rate, inverse, first, top, odds] = work;
     let rate = derived!(len, rate, |p| ln_1p_inside(-at_least(p, 1e-20)) / at_least(p, 1e-20));
     let inverse = derived!(len, inverse, |p| 1.0 / (1.0 - p));
-    fill!(len, first, |mean, rate| exp(mean * rate));
+    fill!(len, first, |mean, rate| exp_moderate(mean * rate));
     fill!(len, top, |mean, p, inverse| (mean + p) * inverse);
     fill!(len, odds, |p, inverse| p * inverse);
     for (c, x) in x[..len].as_chunks_mut().0.iter_mut().enumerate() {

@@ -4,32 +4,52 @@ use crate::block::{Arg, Block, LANES};
 use crate::vectorized;
 use std::ops::Deref;
 
-/// For each byte, the positions of its set bits, one to a byte.
-static POSITIONS: [u64; 256] = {
-    let mut table = [0; 256];
-    let mut mask = 0;
-    while mask < 256 {
-        let mut bit = 8;
-        while bit > 0 {
-            bit -= 1;
-            if mask >> bit & 1 == 1 {
-                table[mask] = table[mask] << 8 | bit;
+/// A set of lanes, as bits.
+pub struct Mask([u64; LANES / 64]);
+
+impl Mask {
+    /// The lanes, among the first `len`, that are below zero.
+    pub fn negative(x: &Block, len: usize) -> Self {
+        let mut words = [0; LANES / 64];
+        vectorized! {
+            for (word, x) in words[..len.div_ceil(64)].iter_mut().zip(x.as_chunks::<64>().0) {
+                let mut bits = 0;
+                for i in 0..64 {
+                    bits |= u64::from(x[i] < 0.0) << i;
+                }
+                *word = bits;
             }
         }
-        mask += 1;
+        if !len.is_multiple_of(64) {
+            words[len / 64] &= (1 << (len % 64)) - 1;
+        }
+        Self(words)
     }
-    table
-};
+
+    pub fn count(&self) -> usize {
+        vectorized!(self.0.iter().map(|word| word.count_ones() as usize).sum())
+    }
+
+    #[inline(always)]
+    pub fn for_each(&self, mut visit: impl FnMut(usize)) {
+        for (index, mut word) in self.0.into_iter().enumerate() {
+            while word != 0 {
+                visit(64 * index + word.trailing_zeros() as usize);
+                word &= word - 1;
+            }
+        }
+    }
+}
 
 /// A `u8` indexes a block without a bounds check.
 pub struct Lanes {
-    index: [u8; LANES + 8],
+    index: [u8; LANES],
     len: usize,
 }
 
 impl Default for Lanes {
     fn default() -> Self {
-        Self { index: [0; LANES + 8], len: 0 }
+        Self { index: [0; LANES], len: 0 }
     }
 }
 
@@ -42,23 +62,13 @@ impl Deref for Lanes {
 }
 
 impl Lanes {
-    /// Lists the lanes that are below zero, eight at a time and without a branch.
-    pub fn find_negative(&mut self, x: &[f64]) {
-        vectorized! {
-            let mut flags = [0u8; LANES];
-            for (flag, &x) in flags.iter_mut().zip(x) {
-                *flag = u8::from(x < 0.0);
-            }
-            let (mut len, mut base) = (0, 0u64);
-            for &eight in flags[..x.len()].as_chunks::<8>().0 {
-                let mask = u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-                let lanes = POSITIONS[mask as usize] + base;
-                self.index[len % LANES..][..8].copy_from_slice(&lanes.to_le_bytes());
-                len += mask.count_ones() as usize;
-                base = base.wrapping_add(0x0808_0808_0808_0808);
-            }
-            self.len = len;
-        }
+    pub fn list(&mut self, mask: &Mask) {
+        let mut len = 0;
+        mask.for_each(|lane| {
+            self.index[len % LANES] = lane as u8;
+            len += 1;
+        });
+        self.len = len;
     }
 
     /// Copies the listed lanes to the front of `space`, and pads them with zeros to `width`.

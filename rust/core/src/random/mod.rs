@@ -12,7 +12,7 @@ mod tests;
 
 pub use stream::{Key, Stream};
 
-use crate::block::{Arg, Block};
+use crate::block::{Arg, Block, on_heap};
 
 /// A standard distribution, from which models make the rest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -75,11 +75,19 @@ impl Law {
 /// Work space for one thread. No draw depends on what earlier ones left in it.
 #[derive(Default)]
 pub struct Sampler {
-    counts: Box<counts::Counts>,
-    gamma: Box<gamma::Gamma>,
+    counts: Option<Box<counts::Counts>>,
+    gamma: Option<Box<gamma::Gamma>>,
 }
 
 impl Sampler {
+    fn counts(&mut self) -> &mut counts::Counts {
+        self.counts.get_or_insert_with(on_heap)
+    }
+
+    fn gamma(&mut self) -> &mut gamma::Gamma {
+        self.gamma.get_or_insert_with(on_heap)
+    }
+
     /// Fills `out[..len]`, where `len` is a multiple of [`CHUNK`](crate::block::CHUNK).
     /// A lane with illegal arguments gets NaN.
     pub fn draw(&mut self, law: Law, args: &[Arg], len: usize, stream: &mut Stream, out: &mut Block) {
@@ -87,10 +95,10 @@ impl Sampler {
             Law::Uniform => stream.uniforms(&mut out[..len]),
             Law::Normal => stream.normals(&mut out[..len]),
             Law::Exponential => stream.exponentials(&mut out[..len]),
-            Law::Gamma => self.gamma.draw(args[0], len, stream, out),
-            Law::LogGamma => self.gamma.draw_log(args[0], len, stream, out),
-            Law::Poisson => self.counts.poisson(args[0], len, stream, out),
-            Law::Binomial => self.counts.binomial(args[0], args[1], len, stream, out),
+            Law::Gamma => self.gamma().draw(args[0], len, stream, out),
+            Law::LogGamma => self.gamma().draw_log(args[0], len, stream, out),
+            Law::Poisson => self.counts().poisson(args[0], len, stream, out),
+            Law::Binomial => self.counts().binomial(args[0], args[1], len, stream, out),
             Law::Hypergeometric => {
                 for lane in 0..len {
                     out[lane] =

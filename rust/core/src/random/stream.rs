@@ -1,6 +1,6 @@
 //! Keys, and the streams that they open: xoshiro256++ (Blackman and Vigna 2021), one state a lane.
 
-use crate::math::{fma, inverse_sqrt, ln_positive, select, sin_cos_small};
+use crate::math::{fma, ln_positive, select, sin_cos_small};
 use crate::vectorized;
 use std::f64::consts::FRAC_PI_2;
 
@@ -55,11 +55,10 @@ fn xoshiro([a, b, c, d]: [u64; 4]) -> (u64, [u64; 4]) {
     (output, [a ^ db, b ^ ca, ca ^ (b << 17), db.rotate_left(45)])
 }
 
-/// The radius of Box and Muller (1958).
+/// The square of the radius of Box and Muller (1958).
 #[inline(always)]
-fn radius(u: f64) -> f64 {
-    let square = -2.0 * ln_positive(u);
-    square * inverse_sqrt(square)
+fn squared_radius(u: f64) -> f64 {
+    -2.0 * ln_positive(u)
 }
 
 /// A point on the unit circle: an angle within a quarter turn, and two bits to choose the quarter.
@@ -124,7 +123,7 @@ impl Stream {
 
     pub fn normal(&mut self) -> f64 {
         let (u, v) = (self.uniform(), self.uniform());
-        vectorized!(radius(u) * direction(v).0)
+        vectorized!(squared_radius(u).sqrt() * direction(v).0)
     }
 }
 
@@ -145,10 +144,11 @@ fn fill_uniform(state: &mut [[u64; WIDTH]; 4], out: &mut [f64]) {
 fn box_muller(first: &mut [f64], second: &mut [f64]) {
     // Two short loops overlap better than one long one.
     for x in first.iter_mut() {
-        *x = radius(*x);
+        *x = squared_radius(*x);
     }
     for (x, y) in first.iter_mut().zip(second) {
-        let (across, up) = direction(*y);
-        (*x, *y) = (*x * across, *x * up);
+        // The divider takes the root while the other units work on the direction.
+        let (radius, (across, up)) = (x.sqrt(), direction(*y));
+        (*x, *y) = (radius * across, radius * up);
     }
 }

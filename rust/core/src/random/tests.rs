@@ -46,7 +46,7 @@ fn the_expansion_is_well_within_its_bound_at_every_step() {
         for k in reachable(mean) {
             let w = threshold(k, law);
             if w.abs() < REACH {
-                let (offset, bound) = expansion::expand(mean, p, w);
+                let (offset, bound) = expansion::expand(mean, p, expansion::inverse_sd(mean, p), w);
                 assert!((mean - k + offset).abs() < 0.7 * bound, "{law:?} at {k}");
             }
         }
@@ -62,7 +62,7 @@ fn estimates_and_sums_give_the_exact_quantile() {
                 [1e-7, 1e-3, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999, 1.0 - 1e-7].into_iter().filter(|_| low < high)
             {
                 let w = low + share * (high - low);
-                let estimate = expansion::estimate(mean, p, w);
+                let estimate = expansion::estimate(mean, p, expansion::inverse_sd(mean, p), w);
                 assert!(estimate < 0.0 || estimate == k, "{law:?} at {w}: {estimate}, not {k}");
                 assert_eq!(expansion::exact(mean, p, w), k, "{law:?} at {w}");
             }

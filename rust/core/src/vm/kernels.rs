@@ -2,7 +2,7 @@
 //! multiply-add would make `a * a - b * b` negative for some equal a and b.
 
 use super::memory::{Memory, Operand};
-use crate::block::{self, Arg, Block, CHUNK, LANES, map};
+use crate::block::{self, Arg, Block, map, whole_chunks};
 use crate::ir::Comparison;
 use crate::math::select;
 use crate::vectorized;
@@ -54,28 +54,24 @@ fn fetch(memory: &Memory, operand: Operand, is_shared: bool) -> Arg<'_> {
     }
 }
 
-#[inline(always)]
-fn whole_chunks(len: usize) -> usize {
-    len.min(LANES) / CHUNK * CHUNK
-}
-
-/// Takes the first value, and then x and y for each of two links.
-pub type Chain = fn(&Memory, &[Operand; 5], usize, &mut Block);
+/// Takes the first value and then, for each of two links, a shared factor for the running value, x and y.
+pub type Chain = fn(&Memory, &[Operand; 7], usize, &mut Block);
 
 /// A link's code is twice its number, plus 1 if x is shared. 14 more says that the first value is shared.
 fn run_chain<const FIRST: usize, const SECOND: usize>(
     memory: &Memory,
-    operands: &[Operand; 5],
+    operands: &[Operand; 7],
     len: usize,
     out: &mut Block,
 ) {
     vectorized! {
         let (first, second) = (Link::ALL[FIRST % 14 / 2], Link::ALL[SECOND / 2]);
-        let v = fetch(memory, operands[0], FIRST >= 14);
-        let (a, b) = (fetch(memory, operands[1], FIRST % 2 == 1), fetch(memory, operands[2], !first.has_product()));
-        let (c, d) = (fetch(memory, operands[3], SECOND % 2 == 1), fetch(memory, operands[4], !second.has_product()));
+        let (v, before, between) = (fetch(memory, operands[0], FIRST >= 14), fetch(memory, operands[1], true), fetch(memory, operands[4], true));
+        let (a, b) = (fetch(memory, operands[2], FIRST % 2 == 1), fetch(memory, operands[3], !first.has_product()));
+        let (c, d) = (fetch(memory, operands[5], SECOND % 2 == 1), fetch(memory, operands[6], !second.has_product()));
         for i in 0..whole_chunks(len) {
-            out[i] = second.apply(first.apply(v.at(i), a.at(i), b.at(i)), c.at(i), d.at(i));
+            let v = first.apply(v.at(i) * before.at(i), a.at(i), b.at(i));
+            out[i] = if second == Link::Nothing { v } else { second.apply(v * between.at(i), c.at(i), d.at(i)) };
         }
     }
 }

@@ -10,8 +10,9 @@ use super::tasks::Code;
 use crate::block::{Arg, Block, padded};
 use crate::control::Control;
 use crate::error::Result;
-use crate::ir::Op;
+use crate::function::Function;
 use crate::ir::scalar::Failure;
+use crate::ir::{Comparison, Op};
 use crate::random::{Law, Sampler, Stream};
 use crate::vectorized;
 use std::sync::Arc;
@@ -21,12 +22,12 @@ pub type DrawLog = Vec<(usize, usize, f64)>;
 
 pub struct Machine {
     plan: Arc<Plan>,
-    /// A second handle, for `run` to borrow: counting a reference at each step would cost more than a short loop.
+    /// A second handle, to borrow: counting a reference at each step would cost more than a short loop.
     loan: Option<Arc<Plan>>,
     pub(super) memory: Memory,
     /// Results are written here, so that no kernel's output overlaps its operands.
     pub(super) spare: Box<Block>,
-    sampler: Option<Box<Sampler>>,
+    sampler: Sampler,
     pub(super) spoilage: Spoilage,
     pub(super) loops: Vec<Loop>,
     pub(super) live: usize,
@@ -43,7 +44,7 @@ impl Machine {
             loan: None,
             memory,
             spare: Box::default(),
-            sampler: None,
+            sampler: Sampler::default(),
             spoilage: Spoilage::default(),
             loops: Vec::new(),
             live: 0,
@@ -54,6 +55,10 @@ impl Machine {
 
     pub fn plan(&self) -> &Plan {
         &self.plan
+    }
+
+    fn borrow_plan(&mut self) -> Arc<Plan> {
+        self.loan.take().unwrap_or_else(|| self.plan.clone())
     }
 
     /// Takes the inputs that do not vary by step, for `live` lanes. True if a shared one has changed.
@@ -69,8 +74,9 @@ impl Machine {
         self.live = live;
         self.load_lanes(false, input);
         if !self.plan.prologue.is_empty() {
-            let plan = self.plan.clone();
+            let plan = self.borrow_plan();
             plan.prologue.iter().for_each(|instruction| self.compute_aside(instruction));
+            self.loan = Some(plan);
         }
         changed
     }
@@ -120,18 +126,15 @@ impl Machine {
 
     /// Runs the program once. `stream` may be None if it draws nothing; reports go to `control`, from `role`.
     pub fn run(&mut self, mut stream: Option<&mut Stream>, control: &Control, role: &str) -> Result<()> {
-        let plan = self.loan.take().unwrap_or_else(|| self.plan.clone());
+        let plan = self.borrow_plan();
         self.spoilage.is_active = false;
         self.loops.clear();
         let mut position = 0;
-        while let Some(instruction) = plan.body.get(position) {
-            if let Some(Idle { unless: (condition, value), count }) = instruction.idle
-                && !self.memory.takes(condition, value)
-                && !self.spoilage.is_active
-            {
-                position += count as usize;
-                continue;
+        loop {
+            if !self.spoilage.is_active {
+                position = self.hurry(&plan.body, position);
             }
+            let Some(instruction) = plan.body.get(position) else { break };
             position += 1;
             if instruction.guard.is_some_and(|(condition, wanted)| !self.memory.takes(condition, wanted)) {
                 self.memory.truth[instruction.target()] = Truth::default();
@@ -167,6 +170,33 @@ impl Machine {
         Ok(())
     }
 
+    /// Runs the commonest instructions, in a loop far shorter than the general one. Returns where it stopped.
+    #[inline(never)]
+    fn hurry(&mut self, body: &[Instruction], mut position: usize) -> usize {
+        let len = padded(self.live);
+        while let Some(instruction) = body.get(position) {
+            if let Some(Idle { unless: (condition, value), count }) = instruction.idle
+                && !self.memory.takes(condition, value)
+            {
+                position += count as usize;
+                continue;
+            }
+            let (target, operands) = (instruction.target(), &instruction.leading);
+            match instruction.code {
+                _ if instruction.guard.is_some() => break,
+                Code::Chain(chain) => {
+                    chain(&self.memory, operands, len, &mut self.spare);
+                    self.keep_spare(target);
+                }
+                Code::Test(comparison) => self.compare(comparison, instruction),
+                Code::Node(Op::Select) => self.select(instruction),
+                _ => break,
+            }
+            position += 1;
+        }
+        position
+    }
+
     /// Gives the carries at `start` their first values. Returns the position after the loop's `repeat`.
     fn pass_over_loop(&mut self, plan: &Plan, start: usize) -> usize {
         let end = plan.loop_ends[start - 1];
@@ -188,75 +218,114 @@ impl Machine {
     /// False, with nothing done, for a draw or an instruction that has no value.
     #[inline(always)]
     fn compute(&mut self, instruction: &Instruction) -> bool {
-        let (target, [a, b, c, ..]) = (instruction.target(), instruction.leading);
+        let (target, [a, b, ..]) = (instruction.target(), instruction.leading);
         let (memory, out, len) = (&self.memory, &mut *self.spare, padded(self.live));
         match instruction.code {
-            Code::Chain(chain) => chain(memory, &instruction.leading, len, out),
-            Code::Copy => return self.pass_on(a, target),
-            Code::Node(Op::Select) if !memory.takes(a, true) => return self.pass_on(c, target),
-            Code::Node(Op::Select) if !memory.takes(a, false) => return self.pass_on(b, target),
-            Code::Node(Op::Select) => {
-                kernels::blend(&memory.registers[a.index()], memory.read(b), memory.read(c), len, out)
+            Code::Chain(chain) => {
+                chain(memory, &instruction.leading, len, out);
+                self.keep_spare(target);
             }
+            Code::Copy => self.pass_on(a, target),
+            Code::Node(Op::Select) => self.select(instruction),
             Code::Node(Op::Require) => {
                 if memory.takes(a, false) && !self.spoilage.is_active {
                     self.follow_spoilage(instruction);
                 }
-                return self.pass_on(b, target);
+                self.pass_on(b, target);
             }
-            Code::Node(Op::Arithmetic(_)) => kernels::divide(memory.read(a), memory.read(b), len, out),
+            Code::Node(Op::Arithmetic(_)) => {
+                kernels::divide(memory.read(a), memory.read(b), len, out);
+                self.keep_spare(target);
+            }
             Code::Test(comparison) | Code::Node(Op::Compare(comparison)) => {
-                let truth =
-                    Truth::of(kernels::count_holding(comparison, memory.read(a), memory.read(b), len), len);
-                let is_needed = truth.is_mixed() || !matches!(instruction.code, Code::Test(_));
-                if is_needed {
-                    kernels::compare(comparison, memory.read(a), memory.read(b), len, out);
-                }
-                self.memory.truth[target] = truth;
-                if !is_needed {
-                    return true;
-                }
+                self.compare(comparison, instruction)
             }
-            Code::Node(Op::Function(function)) => {
-                let operands = instruction.operands();
-                function.block(&memory.read_all(operands)[..operands.len()], len, out);
-                if function.is_predicate() {
-                    self.memory.truth[target] = Truth::of(kernels::count_true(&out[..len]), len);
-                }
+            Code::Check(function) | Code::Node(Op::Function(function)) => self.apply(function, instruction),
+            Code::Node(Op::Pick) => {
+                memory.pick(instruction.operands(), len, out);
+                self.keep_spare(target);
             }
-            Code::Node(Op::Pick) => memory.pick(instruction.operands(), len, out),
             Code::Node(_) => return false,
         }
-        std::mem::swap(&mut self.memory.registers[target], &mut self.spare);
         true
     }
 
     #[inline(always)]
-    fn pass_on(&mut self, operand: Operand, target: usize) -> bool {
+    fn select(&mut self, instruction: &Instruction) {
+        let (memory, target, [condition, yes, no, ..]) =
+            (&self.memory, instruction.target(), instruction.leading);
+        if !memory.takes(condition, true) {
+            self.pass_on(no, target);
+        } else if !memory.takes(condition, false) {
+            self.pass_on(yes, target);
+        } else {
+            let (condition, len) = (&memory.registers[condition.index()], padded(self.live));
+            kernels::blend(condition, memory.read(yes), memory.read(no), len, &mut self.spare);
+            self.keep_spare(target);
+        }
+    }
+
+    #[inline(never)]
+    fn compare(&mut self, comparison: Comparison, instruction: &Instruction) {
+        let (target, len) = (instruction.target(), padded(self.live));
+        let (a, b) = (self.memory.read(instruction.leading[0]), self.memory.read(instruction.leading[1]));
+        let truth = Truth::of(kernels::count_holding(comparison, a, b, len), len);
+        if truth.is_mixed() || !matches!(instruction.code, Code::Test(_)) {
+            kernels::compare(comparison, a, b, len, &mut self.spare);
+            self.keep_spare(target);
+        }
+        self.memory.truth[target] = truth;
+    }
+
+    #[inline(never)]
+    fn apply(&mut self, function: Function, instruction: &Instruction) {
+        let (target, operands, len) = (instruction.target(), instruction.operands(), padded(self.live));
+        let args = self.memory.read_all(operands);
+        match (instruction.code, function, args) {
+            (_, Function::Pow, [_, Arg::Shared(1.0), ..]) => self.pass_on(operands[0], target),
+            (Code::Check(_), _, [Arg::Each(x), ..]) if function.count_passing(&x[..len]) == Some(len) => {
+                self.memory.truth[target] = Truth::of(len, len);
+            }
+            _ => {
+                function.block(&args[..operands.len()], len, &mut self.spare);
+                if function.is_predicate() {
+                    self.memory.truth[target] = Truth::of(kernels::count_true(&self.spare[..len]), len);
+                }
+                self.keep_spare(target);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn keep_spare(&mut self, target: usize) {
+        std::mem::swap(&mut self.memory.registers[target], &mut self.spare);
+    }
+
+    #[inline(always)]
+    fn pass_on(&mut self, operand: Operand, target: usize) {
         match operand {
             Operand::Last(register) if register as usize == target => {}
             Operand::Last(register) => self.memory.registers.swap(register as usize, target),
             _ => self.copy(operand, target),
         }
-        true
     }
 
     #[inline(never)]
     fn copy(&mut self, operand: Operand, target: usize) {
         self.memory.read(operand).write(padded(self.live), &mut self.spare);
-        std::mem::swap(&mut self.memory.registers[target], &mut self.spare);
+        self.keep_spare(target);
     }
 
     #[inline(never)]
     fn draw(&mut self, law: Law, instruction: &Instruction, stream: Option<&mut Stream>) {
         let (Some(stream), operands) = (stream, instruction.operands()) else { return };
         let args = &self.memory.read_all(operands)[..operands.len()];
-        self.sampler.get_or_insert_default().draw(law, args, padded(self.live), stream, &mut self.spare);
+        self.sampler.draw(law, args, padded(self.live), stream, &mut self.spare);
         if let Some(mut log) = self.draw_log.take() {
             let node = instruction.details.node;
             log.extend(self.running_lanes().into_iter().map(|lane| (node, lane, self.spare[lane])));
             self.draw_log = Some(log);
         }
-        std::mem::swap(&mut self.memory.registers[instruction.target()], &mut self.spare);
+        self.keep_spare(instruction.target());
     }
 }

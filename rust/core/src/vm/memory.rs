@@ -13,6 +13,7 @@ pub enum Operand {
 }
 
 impl Operand {
+    /// Its value is 1, which serves a chain for a factor that it does not have.
     pub const UNUSED: Self = Self::Scalar(0);
 
     #[inline(always)]

@@ -74,7 +74,7 @@ impl Plan {
         let mut varies = variation(program, &signature.inputs);
         let mut places = vec![Operand::UNUSED; nodes.len()];
 
-        let (mut scalars, mut first_stepped) = (vec![0.0], 0);
+        let (mut scalars, mut first_stepped) = (vec![1.0], 0);
         let mut slots = vec![0; nodes.len()];
         let [fixed, stepped] = [false, true].map(|by_step| {
             let mut code = ScalarCode::default();

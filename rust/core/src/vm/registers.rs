@@ -6,6 +6,7 @@ use super::tasks::{Code, Guard, Task};
 use crate::ir::{Op, Program};
 
 /// Kept small and in one piece, since instructions compete with the registers for the cache.
+#[repr(align(64))]
 pub struct Instruction {
     pub code: Code,
     pub guard: Guard<Operand>,
@@ -13,7 +14,7 @@ pub struct Instruction {
     target: u32,
     count: u32,
     /// The first operands, filled out with unused ones.
-    pub leading: [Operand; 5],
+    pub leading: [Operand; 7],
     pub details: Box<Details>,
 }
 

@@ -3,6 +3,7 @@
 
 use super::kernels::{self, Chain, Link};
 use super::plan::Varies;
+use crate::function::Function;
 use crate::ir::{Arithmetic, Comparison, Op, Program};
 
 #[derive(Clone, Copy)]
@@ -11,6 +12,8 @@ pub enum Code {
     Copy,
     /// A comparison that only selects and checks read. It is not written out if all lanes agree.
     Test(Comparison),
+    /// A predicate of which the same is true.
+    Check(Function),
     Node(Op),
 }
 
@@ -81,6 +84,20 @@ impl Joiner<'_> {
         if reversed { (right, link, [Some(left), None]) } else { (left, link, [Some(right), None]) }
     }
 
+    /// As `split`, but takes a shared factor off the value that runs on, and puts it first among the operands.
+    fn link(&mut self, node: usize) -> (usize, Link, [Option<usize>; 3]) {
+        let (value, link, [x, y]) = self.split(node);
+        let product = &self.program.nodes()[value];
+        if product.op == Op::Arithmetic(Arithmetic::Mul)
+            && self.can_join(value, node)
+            && let Some(shared) = product.operands.iter().position(|&factor| !self.varies[factor].by_lane)
+        {
+            self.joined[value] = true;
+            return (product.operands[1 - shared], link, [Some(product.operands[shared]), x, y]);
+        }
+        (value, link, [None, x, y])
+    }
+
     fn task(&mut self, node: usize) -> (Code, Vec<Option<usize>>) {
         if !self.is_linkable(node) {
             let is_test = self.uses[node] == self.uses_as_condition[node];
@@ -88,22 +105,23 @@ impl Joiner<'_> {
             let code = match node.op {
                 Op::Carry | Op::Exit => Code::Copy,
                 Op::Compare(comparison) if is_test => Code::Test(comparison),
+                Op::Function(function) if is_test && function.is_predicate() => Code::Check(function),
                 op => Code::Node(op),
             };
             return (code, node.operands.iter().copied().map(Some).collect());
         }
-        let (mut start, mut first, mut first_operands) = self.split(node);
-        let (mut second, mut second_operands) = (Link::Nothing, [None; 2]);
+        let (mut start, mut first, mut first_operands) = self.link(node);
+        let (mut second, mut second_operands) = (Link::Nothing, [None; 3]);
         if self.can_join(start, node) {
             self.joined[start] = true;
             (second, second_operands) = (first, first_operands);
-            (start, first, first_operands) = self.split(start);
+            (start, first, first_operands) = self.link(start);
         }
         let is_shared = |operand: Option<usize>| operand.is_none_or(|node| !self.varies[node].by_lane);
         let chain = kernels::chain(
             is_shared(Some(start)),
-            (first, is_shared(first_operands[0])),
-            (second, is_shared(second_operands[0])),
+            (first, is_shared(first_operands[1])),
+            (second, is_shared(second_operands[1])),
         );
         (Code::Chain(chain), [Some(start)].into_iter().chain(first_operands).chain(second_operands).collect())
     }

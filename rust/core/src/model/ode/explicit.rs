@@ -1,9 +1,9 @@
 //! The Runge-Kutta pair of orders 5 and 4 of Dormand and Prince (1980), with all lanes in step.
 
-use super::{Piece, shortest_step};
-use crate::block::{Arg, Block, LANES, map, padded};
+use super::{Piece, Tolerances, shortest_step};
+use crate::block::{Arg, Block, LANES, map, padded, whole_chunks};
 use crate::error::Result;
-use crate::math::{exp, ln, select};
+use crate::math::{ROUND, select};
 use crate::model::Variable;
 use crate::vectorized;
 
@@ -37,50 +37,71 @@ pub struct Stages {
     time: Block,
     /// The largest error, in units of the tolerance.
     error: Block,
-    scratch: Block,
+    /// 1 in the lanes whose attempt is kept.
+    accepted: Block,
     is_read: Vec<bool>,
 }
 
-/// `out = start + step * sum(weights * slopes)`, over the first `N` stages.
+/// The weighted sum of one lane's slopes. With constant `weights`, those that are 0 cost nothing.
 #[inline(always)]
-fn combine<const N: usize>(
-    weights: &[f64; 7],
+fn weighted(weights: &[f64; 7], slopes: [&Block; 7], lane: usize) -> f64 {
+    let mut sum = weights[0] * slopes[0][lane];
+    for stage in 1..7 {
+        if weights[stage] != 0.0 {
+            sum = weights[stage].mul_add(slopes[stage][lane], sum);
+        }
+    }
+    sum
+}
+
+fn make_point<const STAGE: usize>(
     slopes: [&Block; 7],
     start: &Block,
     step: &Block,
-    out: &mut [f64],
+    len: usize,
+    out: &mut Block,
 ) {
-    for i in 0..out.len().min(LANES) {
-        let mut sum = weights[0] * slopes[0][i];
-        for stage in 1..N {
-            sum = weights[stage].mul_add(slopes[stage][i], sum);
+    #[inline(always)]
+    fn fill<const STAGE: usize>(
+        slopes: [&Block; 7],
+        start: &Block,
+        step: &Block,
+        len: usize,
+        out: &mut Block,
+    ) {
+        for i in 0..whole_chunks(len) {
+            out[i] = step[i].mul_add(weighted(&WEIGHTS[STAGE], slopes, i), start[i]);
         }
-        out[i] = step[i].mul_add(sum, start[i]);
     }
+    vectorized!(fill::<STAGE>(slopes, start, step, len, out));
+}
+
+/// `error` to the power -1/5, to within 6%: the bits of a float are nearly its logarithm.
+#[inline(always)]
+fn rough_inverse_fifth_root(error: f64) -> f64 {
+    let bits = f64::from_bits(ROUND.to_bits() | (error.to_bits() >> 20)) - ROUND;
+    f64::from_bits(bits.mul_add(-0.2, ROUND + 1.2 * 1022.95 * (1u64 << 32) as f64).to_bits() << 20)
 }
 
 impl Stages {
-    fn slopes_of(slopes: &[Vec<Block>; 7], state: usize) -> [&Block; 7] {
-        slopes.each_ref().map(|stage| &stage[state])
+    #[inline(always)]
+    fn slopes_of([a, b, c, d, e, f, g]: &[Vec<Block>; 7], state: usize) -> [&Block; 7] {
+        [&a[state], &b[state], &c[state], &d[state], &e[state], &f[state], &g[state]]
     }
 
     fn make_point(&mut self, stage: usize, states: &[Block], len: usize) {
-        let (weights, step) = (&WEIGHTS[stage], &self.step);
+        let make = [
+            make_point::<0>,
+            make_point::<1>,
+            make_point::<2>,
+            make_point::<3>,
+            make_point::<4>,
+            make_point::<5>,
+        ][stage];
         // A state that the field does not read matters only at the end, and to the test of stiffness.
         let is_needed = |(state, _): &(usize, &mut Block)| stage >= 4 || self.is_read[*state];
         for (state, out) in self.points[stage % 2].iter_mut().enumerate().filter(is_needed) {
-            let (slopes, start, out) =
-                (Self::slopes_of(&self.slopes, state), &states[state], &mut out[..len]);
-            vectorized! {
-                match stage {
-                    0 => combine::<1>(weights, slopes, start, step, out),
-                    1 => combine::<2>(weights, slopes, start, step, out),
-                    2 => combine::<3>(weights, slopes, start, step, out),
-                    3 => combine::<4>(weights, slopes, start, step, out),
-                    4 => combine::<5>(weights, slopes, start, step, out),
-                    _ => combine::<6>(weights, slopes, start, step, out),
-                }
-            };
+            make(Self::slopes_of(&self.slopes, state), &states[state], &self.step, len, out);
         }
     }
 
@@ -180,26 +201,17 @@ impl Piece<'_, '_, '_> {
 
     fn measure_error(&self, stages: &mut Stages) {
         let (len, tolerances) = (padded(self.block.count), self.tolerances);
-        let Stages { slopes, points, step, error, scratch, .. } = stages;
-        let (error, zero) = (&mut error[..len], &Block([0.0; LANES]));
-        error.fill(0.0);
+        let Stages { slopes, points, step, error, .. } = stages;
+        Arg::Shared(0.0).write(len, error);
         for (state, (old, new)) in self.block.block(0).iter().zip(&points[1]).enumerate() {
             let slopes = Stages::slopes_of(slopes, state);
-            vectorized! {
-                combine::<7>(&ERROR_WEIGHTS, slopes, zero, step, &mut scratch[..len]);
-                for i in 0..error.len().min(LANES) {
-                    let ratio = scratch[i].abs() / tolerances.scale(old[i], new[i]);
-                    let ratio = select((ratio < f64::INFINITY) & (new[i].abs() < f64::INFINITY), ratio, f64::INFINITY);
-                    error[i] = select(ratio > error[i], ratio, error[i]);
-                }
-            };
+            vectorized!(raise_error(tolerances, slopes, [old, new, step], len, error));
         }
     }
 
     fn worst_state(&self, stages: &Stages, lane: usize) -> usize {
         let error = |state: usize| {
-            let sum: f64 =
-                stages.slopes.iter().zip(ERROR_WEIGHTS).map(|(slope, w)| w * slope[state][lane]).sum();
+            let sum = weighted(&ERROR_WEIGHTS, Stages::slopes_of(&stages.slopes, state), lane);
             sum.abs() / self.tolerances.scale(self.block.block(0)[state][lane], stages.points[1][state][lane])
         };
         (0..self.states()).max_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or_default()
@@ -207,12 +219,12 @@ impl Piece<'_, '_, '_> {
 
     fn accept_or_shrink(&mut self, stages: &mut Stages) {
         let (len, span) = (padded(self.block.count).min(LANES), self.span);
-        let Stages { slopes: [first, .., last], points, step, error, scratch: accepted, .. } = stages;
+        let Stages { slopes: [first, .., last], points, step, error, accepted, .. } = stages;
         let (elapsed, wanted, states) = (&mut *self.elapsed, &mut *self.step, self.block.block_mut(0));
         vectorized! {
             for i in 0..len {
                 let accept = (error[i] <= 1.0) & (step[i] > 0.0);
-                let factor = 0.9 * exp(-0.2 * ln(error[i]));
+                let factor = 0.9 * rough_inverse_fifth_root(error[i]);
                 let next = step[i] * select(factor > 10.0, 10.0, select(factor < 0.05, 0.05, factor));
                 let finishes = accept & (step[i] >= span - elapsed[i]);
                 elapsed[i] = select(finishes, span, select(accept, elapsed[i] + step[i], elapsed[i]));
@@ -229,9 +241,33 @@ impl Piece<'_, '_, '_> {
     }
 }
 
+/// Raises `error` to that of one state, in units of the tolerance.
+#[inline(always)]
+fn raise_error(
+    tolerances: Tolerances,
+    slopes: [&Block; 7],
+    [old, new, step]: [&Block; 3],
+    len: usize,
+    error: &mut Block,
+) {
+    for i in 0..whole_chunks(len) {
+        let ratio = (step[i] * weighted(&ERROR_WEIGHTS, slopes, i)).abs() / tolerances.scale(old[i], new[i]);
+        let ratio = select((ratio <= f64::MAX) & (new[i].abs() <= f64::MAX), ratio, f64::INFINITY);
+        error[i] = select(ratio > error[i], ratio, error[i]);
+    }
+}
+
 #[inline(always)]
 fn keep_accepted(accepted: &Block, new: &Block, old: &mut [f64]) {
     for i in 0..old.len().min(LANES) {
         old[i] = select(accepted[i] != 0.0, new[i], old[i]);
     }
+}
+
+#[test]
+fn the_rough_root_is_within_six_percent() {
+    for error in (-3000..3000).map(|k| 1.013f64.powi(k)) {
+        assert!((rough_inverse_fifth_root(error) / error.powf(-0.2) - 1.0).abs() < 0.06, "{error}");
+    }
+    assert!(rough_inverse_fifth_root(0.0) > 100.0 && rough_inverse_fifth_root(f64::INFINITY) < 0.01);
 }

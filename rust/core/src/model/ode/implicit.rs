@@ -2,7 +2,7 @@
 //! It keeps its order with an inexact Jacobian, so differences will do for that.
 
 use super::{Piece, shortest_step};
-use crate::block::Block;
+use crate::block::{Block, LANES};
 use crate::error::{Result, allocate};
 use crate::math::pow;
 
@@ -68,6 +68,9 @@ impl Attempt {
 
 impl Piece<'_, '_, '_> {
     pub(super) fn solve_implicitly(&mut self) -> Result<()> {
+        if *self.stiff == [false; LANES] {
+            return Ok(());
+        }
         let (n, mut attempts) = (self.states(), Vec::new());
         for lane in (0..self.block.count).filter(|&lane| self.stiff[lane] && self.elapsed[lane] < self.span) {
             let (jacobian, factors) = (allocate(n * n, 0.0)?, allocate(n * n, 0.0)?);

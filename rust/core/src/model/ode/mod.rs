@@ -11,6 +11,7 @@ use super::gillespie::abandon;
 use super::{Component, Evaluator, Run, same_time};
 use crate::block::{Block, LANES, padded};
 use crate::error::{Cause, Result};
+use crate::math::select;
 use crate::random::Key;
 use crate::swarm::Batch;
 use std::sync::Arc;
@@ -27,7 +28,7 @@ impl Tolerances {
     /// The error allowed in a step between these values.
     #[inline(always)]
     fn scale(&self, old: f64, new: f64) -> f64 {
-        self.absolute + self.relative * crate::math::select(new.abs() > old.abs(), new.abs(), old.abs())
+        self.absolute + self.relative * select(new.abs() > old.abs(), new.abs(), old.abs())
     }
 }
 
@@ -104,10 +105,9 @@ impl Field {
         let Workspace { clocks, elapsed, step, stages, carries_on } = workspace;
         let mut field = Clocked::new(run, evaluator, clocks, run.call(block, key));
         let (live, len, mut stiff) = (block.count, padded(block.count), [false; LANES]);
-        step[..len]
-            .iter_mut()
-            .filter(|step| !*carries_on || **step == 0.0)
-            .for_each(|step| *step = end - start);
+        for step in &mut step[..len] {
+            *step = select(*carries_on && *step != 0.0, *step, end - start);
+        }
         while start < end {
             let knot = field.restart(start, false);
             let cut = if knot < end && !same_time(knot, end) { knot } else { end };
