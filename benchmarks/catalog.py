@@ -18,17 +18,17 @@ class Contender:
     variant: str = ""
     threads: int = 1
     simd: str = ""
-
-    @property
-    def is_peer(self) -> bool:
-        return self.driver != "with_pomprs.py"
+    kind: str = "peer"
+    """Or a "form" of pomprs, or the "yardstick"."""
 
 
-POMPRS = Contender("pomprs", "with_pomprs.py")
+POMPRS = Contender("pomprs", "with_pomprs.py", kind="form")
 AVX2 = replace(POMPRS, name="pomprs, AVX2 at most", simd="avx2")
 SNIPPETS = replace(POMPRS, name="pomprs, C snippets", variant="snippets")
 TWO_THREADS = replace(POMPRS, name="pomprs, two threads", threads=2)
 TENFOLD = replace(POMPRS, name="pomprs, ten times as many", variant="large")
+
+NATIVE = Contender("hand-written kernels", "native", kind="yardstick")
 
 POMP = Contender("R pomp", "pomp.R", "pomp", "RSCRIPT")
 DUST2 = Contender("dust2", "dust2.R", "dust2", "RSCRIPT")
@@ -56,7 +56,8 @@ class Limit:
 class Workload:
     about: str
     targets: dict[Contender, float | None]
-    """How many times as fast as each peer pomprs should be, and each other form of it as the usual one."""
+    """How many times as fast as each peer pomprs should be, and each other form of it as the usual one.
+    For the yardstick, the most times as long that pomprs may take."""
     inputs: str = ""
     """The example whose data it reads."""
     tolerance: float = 1e-6
@@ -64,8 +65,8 @@ class Workload:
     limit: Limit | None = None
 
     @property
-    def contenders(self) -> list[Contender]:
-        return [POMPRS, *self.targets, *([self.limit.over] if self.limit and self.limit.over else [])]
+    def others(self) -> list[Contender]:
+        return [*self.targets, *([self.limit.over] if self.limit and self.limit.over else [])]
 
 
 FILTER_PEERS = {POMP: 10, PYPOMP: 3.5, PYPOMP_32: 3.5}
@@ -74,22 +75,22 @@ AS_TRACED = 1 / 1.3
 WORKLOADS = {
     "gompertz": Workload(
         "filter; 100,000 particles, 100 steps",
-        FILTER_PEERS | {DUST2: 3.5, PARTICLES: 3.5, AVX2: None, TWO_THREADS: 1.8},
+        FILTER_PEERS | {DUST2: 3.5, PARTICLES: 3.5, NATIVE: 1.5, AVX2: None, TWO_THREADS: 1.8},
         "gompertz",
     ),
     "sir": Workload(
         "filter; 1,000 particles, 4,160 steps",
-        FILTER_PEERS | {DUST2: 3.5, AVX2: None, TWO_THREADS: 1.5, SNIPPETS: AS_TRACED},
+        FILTER_PEERS | {DUST2: 3.5, NATIVE: 1.3, AVX2: None, TWO_THREADS: 1.5, SNIPPETS: AS_TRACED},
         "sir",
     ),
     "dacca": Workload(
         "filter; 1,000 particles, 12,000 steps",
-        FILTER_PEERS | {DUST2: 3.5, AVX2: None, TWO_THREADS: 1, SNIPPETS: AS_TRACED},
+        FILTER_PEERS | {DUST2: 3.5, NATIVE: 2.2, AVX2: None, TWO_THREADS: 1, SNIPPETS: AS_TRACED},
         "dacca",
     ),
     "measles": Workload(
         "filter of London; 1,000 particles, 5,110 steps",
-        FILTER_PEERS | {AVX2: None, TWO_THREADS: 1.5, SNIPPETS: AS_TRACED},
+        FILTER_PEERS | {NATIVE: 1.3, AVX2: None, TWO_THREADS: 1.5, SNIPPETS: AS_TRACED},
         "measles",
     ),
     "dacca-mif": Workload(

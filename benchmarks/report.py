@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from catalog import AVX2, POMPRS, WORKLOADS, Contender
+from catalog import AVX2, NATIVE, POMPRS, WORKLOADS, Contender
 
 START, END = "<!-- written by make bench -->", "<!-- end of what make bench writes -->"
 
@@ -35,9 +35,9 @@ class Comparison:
 
     @property
     def ratio(self):
-        """How many times as fast pomprs is as a peer, or another form of pomprs is as the usual one."""
-        ratio = self.theirs["seconds"] / self.ours["seconds"]
-        return ratio if self.contender.is_peer else 1 / ratio
+        """How many times as fast pomprs is as a peer, or else the contender as the usual form of pomprs."""
+        ratio = self.theirs["seconds"] / self.theirs["beside"]
+        return ratio if self.contender.kind == "peer" else 1 / ratio
 
     @property
     def agrees(self):
@@ -52,23 +52,27 @@ class Comparison:
     def cells(self):
         """The ratio and its target."""
         target = WORKLOADS[self.workload].targets[self.contender]
-        mark = "" if self.ours["when"] == self.theirs["when"] else " †"
-        return [digits(self.ratio) + mark, verdict(f"{target:.2g}", self.ratio >= target) if target else ""]
+        is_met = target and (self.ratio <= target if self.contender == NATIVE else self.ratio >= target)
+        return [digits(self.ratio), verdict(f"{target:.2g}", is_met) if target else ""]
+
+    @property
+    def times(self):
+        return [duration(self.theirs["beside"]), duration(self.theirs["seconds"])]
 
 
-def comparisons(results, peers):
+def comparisons(results, *kinds):
     return [
         Comparison(name, contender, results[name][contender.name], results[name][POMPRS.name])
         for name, workload in WORKLOADS.items()
         for contender in workload.targets
-        if contender.is_peer == peers and {POMPRS.name, contender.name} <= results.get(name, {}).keys()
+        if contender.kind in kinds and {POMPRS.name, contender.name} <= results.get(name, {}).keys()
     ]
 
 
 def disagreements(results):
     return [
         f"On {c.workload}, {c.contender.name} gives {c.theirs['value']:.7g} and pomprs {c.ours['value']:.7g}."
-        for c in comparisons(results, peers=True) + comparisons(results, peers=False)
+        for c in comparisons(results, "peer", "form", "yardstick")
         if not c.agrees
     ]
 
@@ -82,16 +86,34 @@ def peer_table(results):
     def cells(record):
         return [duration(record["first"]), f"{record['value']:.6g}", duration(record["seconds"])]
 
-    rows, against = [], comparisons(results, peers=True)
+    rows, against = [], comparisons(results, "peer")
     for name, workload in WORKLOADS.items():
-        if any(c.is_peer for c in workload.targets) and POMPRS.name in results.get(name, {}):
+        if any(c.kind == "peer" for c in workload.targets) and POMPRS.name in results.get(name, {}):
             rows.append(
-                [f"**{name}**: {workload.about}", "**pomprs**", *cells(results[name][POMPRS.name]), "", ""]
+                [
+                    f"**{name}**: {workload.about}",
+                    "**pomprs**",
+                    *cells(results[name][POMPRS.name]),
+                    "",
+                    "",
+                    "",
+                ]
             )
             rows += [
-                ["", c.contender.name, *cells(c.theirs), *c.cells] for c in against if c.workload == name
+                ["", c.contender.name, *cells(c.theirs), c.times[0], *c.cells]
+                for c in against
+                if c.workload == name
             ]
-    header = ["workload", "run by", "first result", "result", "warm call", "pomprs's speed-up", "target"]
+    header = [
+        "workload",
+        "run by",
+        "first result",
+        "result",
+        "warm call",
+        "pomprs beside it",
+        "speed-up",
+        "target",
+    ]
     return table("Against the peers, on one core", header, rows)
 
 
@@ -100,59 +122,65 @@ def forms_table(results):
         [
             f"**{c.workload}**: {WORKLOADS[c.workload].about}",
             c.contender.name.removeprefix("pomprs, "),
-            duration(c.ours["seconds"]),
-            duration(c.theirs["seconds"]),
+            *c.times,
             *c.cells,
         ]
-        for c in comparisons(results, peers=False)
+        for c in comparisons(results, "form")
     ]
     header = ["workload", "form", "usual call", "this form", "speed-up", "target"]
     return table("Threads, snippets and narrower vectors", header, rows)
+
+
+def yardstick_table(results):
+    rows = [[f"**{c.workload}**", *c.times, *c.cells] for c in comparisons(results, "yardstick")]
+    header = ["workload", "pomprs", "by hand", "times as long", "at most"]
+    return table("Against hand-written kernels", header, rows)
 
 
 def limits_table(results):
     rows = []
     for name, workload in WORKLOADS.items():
         limit, records = workload.limit, results.get(name, {})
-        if limit and all(contender.name in records for contender in workload.contenders):
+        if limit and all(contender.name in records for contender in [POMPRS, *workload.others]):
             ours = records[POMPRS.name]
             figure = limit.scale * (ours["figure"] if "figure" in ours else ours["seconds"])
             if limit.over:
-                figure = records[limit.over.name]["seconds"] / figure
+                figure = records[limit.over.name]["seconds"] / records[limit.over.name]["beside"]
             target = verdict(f"{limit.most:g}", figure <= limit.most)
             rows.append([f"**{name}**: {workload.about}", f"{digits(figure)} {limit.unit}", target])
     return table("Overheads, scaling and memory", ["what", "measured", "at most"], rows)
 
 
 def peers_ahead(results):
-    against, lines = comparisons(results, peers=True), []
+    against, lines = comparisons(results, "peer"), []
     for c in against:
-        narrow = results[c.workload].get(AVX2.name, c.ours)
-        for when, ours, theirs in [
-            ("", c.ours["seconds"], c.theirs["seconds"]),
-            (" to the first result", c.ours["first"], c.theirs["first"]),
-            (" if pomprs is held to AVX2", narrow["seconds"] * (c.ratio >= 1), c.theirs["seconds"]),
+        narrow = results[c.workload].get(AVX2.name)
+        slowing = narrow["seconds"] / narrow["beside"] if narrow and c.ratio >= 1 else 0
+        for when, lead in [
+            ("", 1 / c.ratio),
+            (" to the first result", c.ours["first"] / c.theirs["first"]),
+            (" if pomprs is held to AVX2", slowing / c.ratio),
         ]:
-            if theirs < ours:
-                lines.append(
-                    f"- {c.workload}: {c.contender.name} is {digits(ours / theirs)} times as fast{when}."
-                )
+            if lead > 1:
+                lines.append(f"- {c.workload}: {c.contender.name} is {digits(lead)} times as fast{when}.")
     text = "\n".join(lines) or "On none of the figures here, the AVX2 ones included."
     return f"### Where a peer is ahead\n\n{text}\n" if against else ""
 
 
 def tables(results):
-    parts = [peer_table(results), peers_ahead(results), forms_table(results), limits_table(results)]
-    if "†" in "".join(parts):
-        parts.append("† The two times come from different runs.\n")
-    return "\n".join(filter(None, parts))
+    parts = [peer_table, peers_ahead, yardstick_table, forms_table, limits_table]
+    return "\n".join(filter(None, (part(results) for part in parts)))
 
 
 def setting(results):
     records = [(who, record) for by_name in results.values() for who, record in by_name.items()]
     machines = "; ".join(sorted({record["machine"] for _, record in records}))
     days = ", ".join(sorted({record["when"][:10] for _, record in records}))
-    versions = {f"{who.split(',')[0]} {record['version']}" for who, record in records if who != AVX2.name}
+    versions = {
+        f"{who.split(',')[0]} {record['version']}"
+        for who, record in records
+        if who not in (AVX2.name, NATIVE.name)
+    }
     return f"Measured on {days}, on {machines}. Versions: {', '.join(sorted(versions, key=str.lower))}.\n"
 
 
@@ -181,7 +209,7 @@ def draw_chart(against, path):
 def write_page(results, page):
     """Replace the part of the page between the two marks."""
     parts = [setting(results)]
-    if against := comparisons(results, peers=True):
+    if against := comparisons(results, "peer"):
         draw_chart(against, page.with_suffix(".svg"))
         parts.append(f"![How many times as fast pomprs is as each peer]({page.stem}.svg)\n")
     parts.append(tables(results))

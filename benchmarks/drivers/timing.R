@@ -5,21 +5,25 @@ input <- function(name) read.csv(file.path(commandArgs(trailingOnly = TRUE)[2], 
 now <- function() as.numeric(Sys.time())
 
 bench <- function(version, build) {
-  budget <- as.numeric(Sys.getenv("PEER_SECONDS", "3"))
+  say <- function(...) {
+    cat("\n", sprintf(...), "\n", sep = "")
+    flush(stdout())
+  }
+  listed <- function(x) paste(sprintf("%.15g", x), collapse = ", ")
   set.seed(1)
   start <- now()
   run <- build()
-  values <- run()
-  first <- now() - start
-  walls <- numeric()
-  while (length(walls) == 0 || (walls[1] <= 2 * budget && (length(walls) < 3 || sum(walls) < budget))) {
-    start <- now()
-    value <- run()
-    walls <- c(walls, now() - start)
-    values <- c(values, value)
+  value <- run()
+  say('{"version": "%s", "first": %.6g, "value": %.15g}', version, now() - start, value)
+  requests <- file("stdin", "r")
+  while (length(line <- readLines(requests, 1)) > 0) {
+    walls <- values <- numeric()
+    end <- now() + as.numeric(line)
+    while ((start <- now()) < end) {
+      value <- run()
+      walls <- c(walls, now() - start)
+      values <- c(values, value)
+    }
+    say('{"seconds": [%s], "values": [%s]}', listed(walls), listed(values))
   }
-  cat(sprintf(
-    '{"version": "%s", "first": %.6g, "seconds": %.6g, "value": %.15g, "sd": %.6g, "runs": %d}\n',
-    version, first, median(walls), mean(values), sd(values), length(values)
-  ))
 }

@@ -1,12 +1,11 @@
 """Arguments, inputs and timing, shared by the Python drivers. It is the twin of timing.R.
 
-A driver is run as `DRIVER WORKLOAD INPUTS [VARIANT]` and prints one line of JSON.
+A driver is run as `DRIVER WORKLOAD INPUTS [VARIANT]` and answers in lines of JSON. The first gives the time
+to build the model and call it once. Then each line of input asks it to repeat the call for so many seconds.
 """
 
 import csv
 import json
-import os
-import statistics
 import sys
 import time
 from pathlib import Path
@@ -39,21 +38,15 @@ def ou2_matrices(p):
     )
 
 
-def bench(version, build, least_runs=3):
-    """Time the function that `build` returns, which gives one number to check.
-
-    The time to the first result counts the build. Warm calls then go on for PEER_SECONDS, and at
-    least `least_runs` times, unless one alone takes twice that long.
-    """
-    budget = float(os.environ.get("PEER_SECONDS", "3"))
+def bench(version, build):
+    """Time the function that `build` returns, which gives one number to check."""
     start = time.perf_counter()
     run = build()
-    values = [float(run())]
-    first = time.perf_counter() - start
-    walls = []
-    while not walls or (walls[0] <= 2 * budget and (len(walls) < least_runs or sum(walls) < budget)):
-        start = time.perf_counter()
-        values.append(float(run()))
-        walls.append(time.perf_counter() - start)
-    checks = dict(value=statistics.fmean(values), sd=statistics.stdev(values), runs=len(values))
-    print(json.dumps(dict(version=version, first=first, seconds=statistics.median(walls), **checks)))
+    value = float(run())
+    print(json.dumps(dict(version=version, first=time.perf_counter() - start, value=value)), flush=True)
+    for line in sys.stdin:
+        walls, values, end = [], [], time.perf_counter() + float(line)
+        while (start := time.perf_counter()) < end:
+            values.append(float(run()))
+            walls.append(time.perf_counter() - start)
+        print(json.dumps(dict(seconds=walls, values=values)), flush=True)

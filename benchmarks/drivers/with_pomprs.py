@@ -218,4 +218,4 @@ warnings.simplefilter("ignore", pp.PompWarning)  # the chains and searches are t
 if workload in ONCE:
     print(json.dumps(dict(version=VERSION, figure=ONCE[workload]())))
 else:
-    bench(VERSION, TIMED[workload], least_runs=10)
+    bench(VERSION, TIMED[workload])

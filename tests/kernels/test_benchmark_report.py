@@ -14,23 +14,26 @@ def report(monkeypatch):
     return importlib.import_module("report")
 
 
-def record(seconds, value=-100.0, when="2026-01-01T00:00:00"):
-    return dict(
-        seconds=seconds, first=seconds, value=value, sd=0.1, runs=8, when=when, version="1", machine="m"
-    )
+def record(seconds, value=-100.0, beside=0.1):
+    times = dict(seconds=seconds, first=seconds, beside=beside)
+    return dict(times, value=value, sd=0.1, runs=8, when="2026-01-01T00:00:00", version="1", machine="m")
 
 
 def test_ratios_are_judged_against_their_targets(report):
     records = {
         "pomprs": record(0.1),
         "R pomp": record(2),
-        "dust2": record(0.05, when="2025-01-01T00:00:00"),
+        "dust2": record(0.1, beside=0.2),
+        "hand-written kernels": record(0.05),
+        "pomprs, AVX2 at most": record(4),
         "pomprs, two threads": record(0.05),
     }
     text = report.tables({"sir": records, "fixed-cost": {"pomprs": record(2e-4)}})
-    assert "| 2.00 s | 20.0 | 10 |" in text
-    assert "| 0.500 † | 3.5, **missed** |" in text
+    assert "| 2.00 s | 100 ms | 20.0 | 10 |" in text
+    assert "| 0.500 | 3.5, **missed** |" in text
     assert "- sir: dust2 is 2.00 times as fast." in text
+    assert "- sir: R pomp is 2.00 times as fast if pomprs is held to AVX2." in text
+    assert "| 100 ms | 50.0 ms | 2.00 | 1.3, **missed** |" in text
     assert "| two threads | 100 ms | 50.0 ms | 2.00 | 1.5 |" in text
     assert "| 200 µs | 100, **missed** |" in text
 
@@ -44,7 +47,7 @@ def test_only_the_marked_part_of_the_page_is_rewritten(report, tmp_path):
     page, original = tmp_path / "performance.md", (ROOT / "docs/performance.md").read_text(encoding="utf-8")
     page.write_text(original, encoding="utf-8")
     for seconds in (777, 888):
-        report.write_page({"sir": {"pomprs": record(1), "R pomp": record(seconds)}}, page)
+        report.write_page({"sir": {"pomprs": record(1), "R pomp": record(seconds, beside=1)}}, page)
     text = page.read_text(encoding="utf-8")
     assert "888 s" in text
     assert "777 s" not in text
