@@ -119,7 +119,9 @@ def read_data(
         )
     skip_rows, decimal = whole_number("skip_rows", skip_rows, least=0), _decimal_mark(decimal, thousands)
     listed = (
-        isinstance(na_values, Iterable) and not isinstance(na_values, str) and getattr(na_values, "ndim", 1)
+        isinstance(na_values, Iterable)
+        and not isinstance(na_values, str)
+        and getattr(na_values, "ndim", 1) != 0
     )
     missing = [str(value) for value in (na_values if listed else [na_values])]  # type: ignore[union-attr]
     kept, as_text, own_names = (

@@ -412,7 +412,7 @@ class TracedRng(Rng):
         carries = [graph.add("carry", one) for _ in range(2 * count)]
         value, wanted = Traced(graph, np.reshape(carries, (2, *shape)))
         candidate, rejected = attempt()
-        value, wanted = np.where(wanted, candidate, value), np.logical_and(wanted, rejected)
+        value, wanted = emit("select", wanted, candidate, value), emit("and", wanted, rejected)
         again = lift(graph, np.any(wanted)).ids.item()
         graph.at(Site(line.where, line.text, "A draw by rejection does not end."))
         graph.add(

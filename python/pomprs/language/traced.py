@@ -276,7 +276,9 @@ def lift(graph: Graph, value: object) -> Traced:
             raise _leak()
         return value
     if isinstance(value, numbers.Real | np.bool_):
-        number = real_number("A constant in the model", value) if type(value) is int else float(value)
+        number = (
+            float(value) if isinstance(value, float | np.bool_ | bool) else real_number("A constant", value)
+        )
         return Traced(graph, graph.constant(number), isinstance(value, bool | np.bool_))
     if isinstance(value, list | tuple):
         items = [lift(graph, item) for item in value]
