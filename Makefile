@@ -5,9 +5,11 @@ SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.t
 
 export PYO3_PYTHON := $(BIN)/python
 
-.PHONY: build demo test lint lint-rust lint-python format docs bench validate signatures
+.PHONY: build tools demo test lint lint-rust lint-python format docs bench validate signatures
 
 build: $(VENV)/.built
+
+tools: $(VENV)/.group-test $(VENV)/.group-lint $(VENV)/.group-docs
 
 demo: build
 	"$(BIN)/python" examples/demo.py
@@ -21,6 +23,7 @@ lint: lint-rust lint-python
 lint-rust: $(VENV)/.created
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cd benchmarks/native && cargo fmt --check && cargo clippy --locked -- -D warnings
 
 lint-python: build $(VENV)/.group-test $(VENV)/.group-lint
 	"$(BIN)/ruff" check
@@ -31,6 +34,7 @@ lint-python: build $(VENV)/.group-test $(VENV)/.group-lint
 
 format: $(VENV)/.group-lint
 	cargo fmt --all
+	cd benchmarks/native && cargo fmt
 	"$(BIN)/ruff" check --fix-only
 	"$(BIN)/ruff" format
 

@@ -1,6 +1,7 @@
 """Log densities against their formulas in high precision, and at their limits."""
 
 import itertools
+import math
 
 import mpmath as mp
 import numpy as np
@@ -204,7 +205,7 @@ def assert_sums_masses(law, parameters, last):
     x = np.arange(last + 1, dtype=float)
     masses = np.exp(_core.apply(f"{law}_logpmf", [x, *(np.array([float(p)]) for p in parameters)]))
     picks = np.unique(np.linspace(0, len(x) - 1, 23).astype(int))
-    want = np.cumsum(masses, dtype=np.longdouble)[picks].astype(float)
+    want = np.cumsum([math.fsum(part) for part in np.split(masses, picks + 1)[:-1]])
     assert want[-1] == pytest.approx(1, abs=1e-11)
     assert_allclose(apply(f"{law}_cdf", [(x[i], *parameters) for i in picks]), want, rtol=1e-9, atol=1e-100)
 
@@ -224,6 +225,7 @@ def test_hypergeometric_cdf_sums_the_masses(urn):
 
 
 def test_hypergeometric_cdf_of_a_vast_urn_is_binomial():
+    pytest.importorskip("scipy", minversion="1.17")  # in older ones, binom.cdf is out by 3e-6 here
     drawn, prob = 1e11, 0.25
     x = np.floor(drawn * prob + np.sqrt(drawn * prob * (1 - prob)) * np.array([-6, -1, 0, 2]))
     got = apply("hypergeometric_cdf", [(k, 2.0**90, 3 * 2.0**90, drawn) for k in x])

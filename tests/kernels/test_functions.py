@@ -90,6 +90,8 @@ def assert_matches(name, reference, *args):
 
 @pytest.mark.parametrize("name", UNARY)
 def test_unary_functions_match_numpy_and_scipy(name):
+    if name in ("gamma", "ndtri_exp"):
+        pytest.importorskip("scipy", minversion="1.15")  # older ones differ at the domain's edges
     ordinary = np.random.default_rng(1).normal(size=(100, 3)) * [0.5, 3, 20]
     edges = EDGES[~np.isin(EDGES, SCIPY_QUIRKS.get(name, []))]
     assert_matches(name, UNARY[name], np.append(edges, ordinary))
@@ -208,6 +210,7 @@ def product(*lists):
 
 @pytest.mark.parametrize("name", ["gammainc", "gammaincc"])
 def test_incomplete_gamma(name):
+    pytest.importorskip("scipy", minversion="1.16")  # older ones differ at the domain's edges
     a, x = product([*SHAPES, 0, -1, INF, NAN], [0, 1e-200, 1e-5, 0.3, 1, 2, 25, 600, 1050, -1, INF, NAN])
     assert_allclose(apply(name, a, x), getattr(special, name)(a, x), rtol=2e-12, atol=1e-300)
 
