@@ -48,7 +48,7 @@ def vertices(x: Floats, span: float) -> Floats:
             cells += [(first, cut, left, ranked[cut]), (cut + 1, last, ranked[cut], right)]
     knots = np.unique(found)
     # Values that differ only by rounding make one vertex.
-    return knots[np.append(True, np.diff(knots) > 1e-9 * margin)]
+    return np.asarray(knots[np.append(True, np.diff(knots) > 1e-9 * margin)])
 
 
 def _cut(ranked: Floats, first: int, last: int) -> int:

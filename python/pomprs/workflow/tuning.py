@@ -116,7 +116,8 @@ class Tuner:
         self._variance_per_particle = particles * float(np.median(np.square(noises))) if noises else math.inf
 
     def width_guesses(self) -> Floats:
-        return np.minimum(self._widths, self._reach / 4 if np.isinf(self._widths).all() else self._reach)
+        limits = self._reach / 4 if np.isinf(self._widths).all() else self._reach
+        return np.asarray(np.minimum(self._widths, limits))
 
     def hear_widths(self, found: Mapping[int, tuple[float, bool]]) -> None:
         """Take in the peak's width along some parameters, and whether it fails to fall on one side."""
