@@ -293,9 +293,9 @@ def test_excel(tmp_path):
         typed = book.add_worksheet("Typed")
         for line, cells in enumerate([["t", "y"], [0.5, "1.234"], [1, 7]]):
             typed.write_row(line, 0, cells)
-    assert_frame_equal(
-        pp.read_data(tmp_path / "a.xlsx", "date", sheet="Cases"), expected, rel_tol=1e-15, abs_tol=0
-    )
+    found = pp.read_data(tmp_path / "a.xlsx", "date", sheet="Cases")
+    assert_frame_equal(found.drop("rate"), expected.drop("rate"))
+    assert found["rate"].to_list() == pytest.approx(expected["rate"].to_list(), rel=1e-15, abs=0)
     with pytest.warns(pp.PompWarning, match="'Cases' was read"):
         pp.read_data(tmp_path / "a.xlsx")
     with pytest.raises(pp.DataError, match=r"row 2 has '1\.234'"):

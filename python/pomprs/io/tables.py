@@ -292,7 +292,9 @@ def _named(
 
 def _with_checked_times(frame: pl.DataFrame, name: str, places: Sequence[int], unit: str) -> pl.DataFrame:
     """The frame without its rows of nothing but missing values, if all the others have a time."""
-    times, filled = frame[name], frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+    # polars takes some names, such as "*", for patterns.
+    cells = pl.DataFrame([column.alias(str(k)) for k, column in enumerate(frame)])
+    times, filled = frame[name], cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
     untimed = times.is_null() & (filled | (not filled.any()))
     if untimed.any():
         place = places[untimed.arg_true()[0]]
