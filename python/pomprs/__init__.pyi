@@ -58,6 +58,8 @@ from .workflow.profile import ProfileResult, profile
 from .workflow.search import SearchResult, search
 from .workhorses import flow
 
+__version__: str
+
 __all__ = [
     "AbcResult",
     "AnnealingResult",

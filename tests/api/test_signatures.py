@@ -1,9 +1,12 @@
 """A released name stays: the public surface is as signatures.txt records it."""
 
 import dataclasses
+import re
+import tomllib
 
 import pytest
 
+import pomprs as pp
 from tools import signatures
 
 
@@ -55,3 +58,10 @@ def test_defaults_kinds_fields_and_properties_are_described():
         "Thing.grow(by, /, *, limit=3)",
         "Thing.size",
     ]
+
+
+def test_the_version_is_one():
+    root = signatures.SNAPSHOT.parents[2]
+    version = tomllib.loads((root / "Cargo.toml").read_text("utf-8"))["workspace"]["package"]["version"]
+    assert re.findall(r"^version: (.*)", (root / "CITATION.cff").read_text("utf-8"), re.M) == [version]
+    assert pp.__version__ in (version, "unknown")  # It is unknown in a source tree that is not installed.
