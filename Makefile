@@ -22,7 +22,7 @@ lint: lint-rust lint-python
 
 lint-rust: $(VENV)/.created
 	cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
 	cd benchmarks/native && cargo fmt --check && cargo clippy --locked -- -D warnings
 
 lint-python: build $(VENV)/.group-test $(VENV)/.group-lint

@@ -10,8 +10,8 @@ from pomprs.algorithms.seeds import Seed, resolve_seed, stream_key
 from pomprs.arguments import checked_options, flag, number_array, whole_number
 from pomprs.dist import BetaBinomial, EulerMultinomial
 from pomprs.errors import ModelError, NumericalError
+from pomprs.language.array_rng import ArrayRng
 from pomprs.language.context import active
-from pomprs.language.rng import ArrayRng
 from pomprs.language.traced import common_shape
 from pomprs.language.values import Value, as_value, plain
 from pomprs.memory import require_memory

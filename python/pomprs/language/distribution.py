@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pomprs.language.array_rng import ArrayRng
 from pomprs.language.context import active, credited_to, current_site
 from pomprs.language.domains import COUNT, NONNEGATIVE, NUMBER, Check, Domain, guarded
 from pomprs.language.program import Site
-from pomprs.language.rng import ArrayRng, Rng
+from pomprs.language.rng import Rng
 from pomprs.language.sampling import Size
 from pomprs.language.traced import Shape, Traced, common_shape
 from pomprs.language.values import Value, as_value, compact, plain

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pomprs.errors import ModelError, NumericalError, quoted
+from pomprs.language.array_rng import ArrayRng
 from pomprs.language.context import located
-from pomprs.language.rng import ArrayRng, IllegalArgument
+from pomprs.language.domains import IllegalArgument
 from pomprs.model.compile import call_arguments, interpret
 from pomprs.model.compiled import Compiled
 from pomprs.model.environments import ArrayEnvironment

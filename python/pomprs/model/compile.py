@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from pomprs.errors import ModelError, quoted
+from pomprs.language.array_rng import ArrayRng
 from pomprs.language.program import Graph
 from pomprs.language.pruning import pruned
-from pomprs.language.rng import ArrayRng
 from pomprs.language.traced import lift
 from pomprs.language.tracing import trace, tracing
 from pomprs.model import derive, transitions

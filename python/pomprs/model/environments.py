@@ -12,8 +12,9 @@ import numpy as np
 from pomprs.errors import ModelError
 from pomprs.language.distribution import Distribution
 from pomprs.language.program import Graph
-from pomprs.language.rng import Rng, TracedRng
+from pomprs.language.rng import Rng
 from pomprs.language.traced import lift, variable
+from pomprs.language.traced_rng import TracedRng
 from pomprs.language.values import Value
 from pomprs.model.variables import Shape, Variable, Variables, element_names, require_room_for
 

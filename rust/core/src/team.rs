@@ -204,3 +204,40 @@ fn share<W: Send, I: ExactSizeIterator<Item: Send> + Send>(
     });
     lock(&queue).failure.take().map_or(Ok(estimate), |(_, error)| Err(error))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::sync::mpsc::channel;
+    use std::sync::{Barrier, RwLock};
+
+    #[test]
+    fn a_short_loop_does_not_wait_for_another_callers_long_one() {
+        let in_pair = |work: &(dyn Fn() + Sync)| {
+            let each = |_: &mut (), _| {
+                work();
+                Ok(())
+            };
+            Team::default().for_each(&Control::new(2, None), true, 0..2, each).unwrap();
+        };
+        let (started, gate, (finished, news)) = (Barrier::new(3), RwLock::new(()), channel());
+        thread::scope(|scope| {
+            let closed = gate.write().unwrap();
+            scope.spawn(|| {
+                in_pair(&|| {
+                    started.wait();
+                    drop(gate.read());
+                })
+            });
+            started.wait();
+            scope.spawn(move || {
+                in_pair(&|| {});
+                finished.send(()).unwrap();
+            });
+            // The limit only turns a deadlock into a failure.
+            let outcome = news.recv_timeout(Duration::from_secs(60));
+            drop(closed);
+            assert!(outcome.is_ok());
+        });
+    }
+}

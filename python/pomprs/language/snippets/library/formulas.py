@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pomprs.language.program import Graph, Program
-from pomprs.language.rng import TracedRng
 from pomprs.language.snippets.builder import Builder, Node, Scalar
 from pomprs.language.traced import Traced, lift
+from pomprs.language.traced_rng import TracedRng
 from pomprs.language.tracing import tracing
 from pomprs.language.values import Value
 
