@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import pomprs as pp
@@ -54,6 +54,7 @@ METHODS = [
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=20), st.integers(1, 9))
 def test_quantiles_of_every_type_are_numpys(x, kind):
+    assume(kind != 3 or np.lib.NumpyVersion(np.__version__) >= "2.1.0")  # older ones break ties otherwise
     probs = np.arange(17) / 16
     expected = np.quantile(x, probs, method=METHODS[kind - 1])
     assert_close(pp.probes.quantile("x", probs, type=kind)({"x": x}), expected, 1e-9)
