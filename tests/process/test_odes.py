@@ -96,6 +96,17 @@ def test_each_set_is_solved_alone_whether_stiff_or_not():
         )
 
 
+@pytest.mark.parametrize("form", [lambda field: field, pp.vectorized], ids=["traced", "callback"])
+def test_sets_keep_their_places_when_some_need_more_steps(form):
+    times = np.array([1.0, 2, 6])
+    model = ode(form(lambda x, k, t: dict(x=k * np.cos(k * t) + 0 * x)), times, x_0=0, k=1)
+    speeds = np.random.default_rng(1).permutation(np.geomspace(0.01, 30, 300))
+    paths = pp.trajectory(model, params=pl.DataFrame(dict(k=speeds)))["x"].to_numpy().reshape(-1, 3)
+    np.testing.assert_allclose(paths, np.sin(speeds[:, None] * times), atol=1e-5)
+    for index in (0, 90, 255, 299):
+        np.testing.assert_array_equal(paths[index], pp.trajectory(model, params=dict(k=speeds[index]))["x"])
+
+
 def test_it_looks_neither_past_the_end_nor_across_a_jump():
     seen = []
 

@@ -125,6 +125,12 @@ fn check(control: &Control, items_done: usize) -> Result<()> {
     if items_done.is_multiple_of(8) { control.check() } else { control.check_stopped() }
 }
 
+/// Mostly spins, since yielding the core is a slow call, which only a crowded machine needs.
+fn wait_briefly(waits: &mut u32) {
+    *waits = waits.wrapping_add(1);
+    if waits.is_multiple_of(64) { thread::yield_now() } else { std::hint::spin_loop() }
+}
+
 /// Keeps this thread of a pool awake for the next loop, once its present job is done.
 fn linger() {
     // Set while this thread lingers. Jobs then run inside the wait, and only push its end back.
@@ -138,9 +144,10 @@ fn linger() {
         if extend() {
             return;
         }
+        let mut waits = 0;
         while UNTIL.get().is_some_and(|until| Instant::now() < until) {
             if rayon::yield_now() != Some(rayon::Yield::Executed) {
-                thread::yield_now();
+                wait_briefly(&mut waits);
             }
         }
         UNTIL.set(None);
@@ -190,11 +197,11 @@ fn share<W: Send, I: ExactSizeIterator<Item: Send> + Send>(
         }
         let start = Instant::now();
         let finished = drain(&mut own[0]);
-        let busy = start.elapsed();
+        let (busy, mut waits) = (start.elapsed(), 0);
         // The scope would wait by itself, but slowly, and deaf to Ctrl-C.
         while running.load(Ordering::Acquire) > 0 {
             if start.elapsed() - busy < SPIN {
-                thread::yield_now();
+                wait_briefly(&mut waits);
             } else {
                 thread::park_timeout(Duration::from_millis(10));
                 control.check().unwrap_or_else(|error| lock(&queue).fail(0, error));

@@ -10,6 +10,7 @@ use pomprs_core::model::tabulate;
 use pomprs_core::simulate::Recipe;
 use pomprs_core::swarm::Swarm;
 use pomprs_core::team::Team;
+use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -80,7 +81,7 @@ fn pfilter<'py>(
         Ok((filtered, swarm.transpose()?))
     })?;
     let result = filtered_to_dict(py, filtered)?;
-    result.set_item("swarm", swarm.map(|swarm| columns(py, &swarm)))?;
+    result.set_item(intern!(py, "swarm"), swarm.map(|swarm| columns(py, &swarm)))?;
     Ok(result)
 }
 
@@ -101,10 +102,10 @@ pub fn keep_of(names: &[String], levels: &[f64]) -> Keep {
 
 pub fn filtered_to_dict(py: Python<'_>, filtered: Filtered) -> PyResult<Bound<'_, PyDict>> {
     let result = PyDict::new(py);
-    result.set_item("loglik", filtered.loglik())?;
+    result.set_item(intern!(py, "loglik"), filtered.loglik())?;
+    result.set_item(intern!(py, "cond_loglik"), PyArray1::from_slice(py, &filtered.cond_loglik))?;
+    result.set_item(intern!(py, "ess"), PyArray1::from_slice(py, &filtered.ess))?;
     let summaries = [
-        ("cond_loglik", filtered.cond_loglik),
-        ("ess", filtered.ess),
         ("shares", filtered.shares),
         ("pred_mean", filtered.pred_mean),
         ("pred_var", filtered.pred_var),
@@ -117,9 +118,12 @@ pub fn filtered_to_dict(py: Python<'_>, filtered: Filtered) -> PyResult<Bound<'_
     for (name, values) in summaries.into_iter().filter(|(_, values)| !values.is_empty()) {
         result.set_item(name, values.into_pyarray(py))?;
     }
-    result.set_item("saved_states", arrays(py, filtered.saved_states))?;
-    result.set_item("saved_predictions", arrays(py, filtered.saved_predictions))?;
-    result.set_item("collapse", filtered.collapse.map(|c| (c.index, c.shares, columns(py, &c.swarm))))?;
+    result.set_item(intern!(py, "saved_states"), arrays(py, filtered.saved_states))?;
+    result.set_item(intern!(py, "saved_predictions"), arrays(py, filtered.saved_predictions))?;
+    result.set_item(
+        intern!(py, "collapse"),
+        filtered.collapse.map(|c| (c.index, c.shares, columns(py, &c.swarm))),
+    )?;
     Ok(result)
 }
 

@@ -118,7 +118,9 @@ impl PyControl {
         let messages = control.take_messages();
         let kept: Vec<_> =
             messages.kept.into_iter().map(|message| (message.role, message.site, message.values)).collect();
-        self.listener.call_method1(py, "finish", (control.done(), kept, messages.dropped)).map(drop)
+        self.listener
+            .call_method1(py, pyo3::intern!(py, "finish"), (control.done(), kept, messages.dropped))
+            .map(drop)
     }
 
     fn explain(&self, py: Python, error: Error) -> PyErr {

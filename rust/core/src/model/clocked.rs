@@ -58,6 +58,8 @@ pub struct Clocked<'a> {
     roams: bool,
     pub reads_clock: bool,
     evaluations: u64,
+    /// Whether the evaluator has these lanes' parameters.
+    is_bound: bool,
 }
 
 impl<'a> Clocked<'a> {
@@ -73,7 +75,17 @@ impl<'a> Clocked<'a> {
         clocks.lines.resize(clocks.wanted.len(), Default::default());
         clocks.covariates.resize(width, Block::default());
         let reads_clock = !clocks.wanted.is_empty() || component.inputs.contains(&Variable::Time);
-        Self { run, evaluator, call, clocks, start: 0.0, roams: false, reads_clock, evaluations: 0 }
+        Self {
+            run,
+            evaluator,
+            call,
+            clocks,
+            start: 0.0,
+            roams: false,
+            reads_clock,
+            evaluations: 0,
+            is_bound: false,
+        }
     }
 
     /// Counts time from `start`. Returns the time at which the covariates that are read next bend or jump.
@@ -85,6 +97,11 @@ impl<'a> Clocked<'a> {
         let segment = self.run.model.covariates.segment(start);
         self.enter(&segment, 0..padded(self.call.count));
         segment.until
+    }
+
+    /// From now on, evaluates the first `count` lanes. Call it too if lanes have changed places.
+    pub fn set_count(&mut self, count: usize) {
+        (self.call.count, self.is_bound) = (count, false);
     }
 
     fn enter(&mut self, segment: &Segment, lanes: std::ops::Range<usize>) {
@@ -141,9 +158,10 @@ impl<'a> Clocked<'a> {
         let (run, clocks, columns) = (self.run, &*self.clocks, block.block(0));
         let input = |_, variable| Self::read(run, clocks, trial.unwrap_or(columns), columns, variable);
         self.evaluations += 1;
-        let outcome = match self.evaluations {
-            1 => self.evaluator.evaluate(&call, &input),
-            _ => self.evaluator.evaluate_again(&call, &input),
+        let outcome = if std::mem::replace(&mut self.is_bound, true) {
+            self.evaluator.evaluate_again(&call, &input)
+        } else {
+            self.evaluator.evaluate(&call, &input)
         };
         outcome.map_err(|error| self.situate(error, block, elapsed))
     }

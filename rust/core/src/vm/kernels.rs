@@ -55,7 +55,8 @@ fn fetch(memory: &Memory, operand: Operand, is_shared: bool) -> Arg<'_> {
 }
 
 /// Takes the first value and then, for each of two links, a shared factor for the running value, x and y.
-pub type Chain = fn(&Memory, &[Operand; 7], usize, &mut Block);
+/// Says whether every result's sign bit is clear.
+pub type Chain = fn(&Memory, &[Operand; 7], usize, &mut Block) -> bool;
 
 /// A link's code is twice its number, plus 1 if x is shared. 14 more says that the first value is shared.
 fn run_chain<const FIRST: usize, const SECOND: usize>(
@@ -63,16 +64,19 @@ fn run_chain<const FIRST: usize, const SECOND: usize>(
     operands: &[Operand; 7],
     len: usize,
     out: &mut Block,
-) {
+) -> bool {
     vectorized! {
         let (first, second) = (Link::ALL[FIRST % 14 / 2], Link::ALL[SECOND / 2]);
         let (v, before, between) = (fetch(memory, operands[0], FIRST >= 14), fetch(memory, operands[1], true), fetch(memory, operands[4], true));
         let (a, b) = (fetch(memory, operands[2], FIRST % 2 == 1), fetch(memory, operands[3], !first.has_product()));
         let (c, d) = (fetch(memory, operands[5], SECOND % 2 == 1), fetch(memory, operands[6], !second.has_product()));
+        let mut bits = 0;
         for i in 0..whole_chunks(len) {
             let v = first.apply(v.at(i) * before.at(i), a.at(i), b.at(i));
             out[i] = if second == Link::Nothing { v } else { second.apply(v * between.at(i), c.at(i), d.at(i)) };
+            bits |= out[i].to_bits();
         }
+        bits >> 63 == 0
     }
 }
 
@@ -88,11 +92,11 @@ pub fn chain(starts_shared: bool, first: (Link, bool), second: (Link, bool)) -> 
     CHAINS[code(first) + 4 * usize::from(starts_shared)][code(second).min(12)]
 }
 
-/// Correctly rounded. A shared divisor goes through its reciprocal and one fused correction, which is
+/// Correctly rounded. A shared positive divisor goes through its reciprocal and one fused correction, which is
 /// exact away from overflow and underflow (Brisebarre, Muller and Raina 2004), and several times as fast.
 pub fn divide(a: Arg, b: Arg, len: usize, out: &mut Block) {
     if let (Arg::Each(a), Arg::Shared(b)) = (a, b)
-        && (1e-100..1e100).contains(&b.abs())
+        && (1e-100..1e100).contains(&b)
         && divide_by_shared(&a[..len], b, &mut out[..len])
     {
         return;
@@ -110,13 +114,15 @@ pub fn divide(a: Arg, b: Arg, len: usize, out: &mut Block) {
 fn divide_by_shared(a: &[f64], b: f64, out: &mut [f64]) -> bool {
     let reciprocal = 1.0 / b;
     vectorized! {
-        let mut extreme = 0u64;
+        // The sizes' bits, doubled. Taking 1 from the least leaves zeros out of it.
+        let (mut least, mut most) = (u64::MAX, 0);
         for (out, &a) in out.iter_mut().zip(a) {
-            let rough = a * reciprocal;
-            *out = select(a == 0.0, rough, (-rough).mul_add(b, a).mul_add(reciprocal, rough));
-            extreme |= u64::from((a.abs() > 1e150) | ((a.abs() < 1e-150) & (a != 0.0)));
+            let (rough, size) = (a * reciprocal, a.to_bits() << 1);
+            // In this form the correction keeps the sign of a zero.
+            *out = (-rough.mul_add(b, -a)).mul_add(reciprocal, rough);
+            (least, most) = (least.min(size.wrapping_sub(1)), most.max(size));
         }
-        extreme == 0
+        least >= 1e-150f64.to_bits() << 1 && most <= 1e150f64.to_bits() << 1
     }
 }
 

@@ -2,12 +2,12 @@
 
 use super::kernels;
 use super::loops::Loop;
-use super::memory::{Memory, Operand, Truth};
+use super::memory::{Memory, Operand, Register, Truth};
 use super::plan::Plan;
 use super::registers::{Idle, Instruction};
 use super::spoilage::Spoilage;
 use super::tasks::Code;
-use crate::block::{Arg, Block, padded};
+use crate::block::{Arg, padded};
 use crate::control::Control;
 use crate::error::Result;
 use crate::function::Function;
@@ -26,7 +26,7 @@ pub struct Machine {
     loan: Option<Arc<Plan>>,
     pub(super) memory: Memory,
     /// Results are written here, so that no kernel's output overlaps its operands.
-    pub(super) spare: Box<Block>,
+    pub(super) spare: Register,
     sampler: Sampler,
     pub(super) spoilage: Spoilage,
     pub(super) loops: Vec<Loop>,
@@ -43,7 +43,7 @@ impl Machine {
             plan,
             loan: None,
             memory,
-            spare: Box::default(),
+            spare: Register::default(),
             sampler: Sampler::default(),
             spoilage: Spoilage::default(),
             loops: Vec::new(),
@@ -185,8 +185,11 @@ impl Machine {
             match instruction.code {
                 _ if instruction.guard.is_some() => break,
                 Code::Chain(chain) => {
-                    chain(&self.memory, operands, len, &mut self.spare);
+                    self.spare.has_no_sign = chain(&self.memory, operands, len, &mut self.spare);
                     self.keep_spare(target);
+                }
+                Code::Test(Comparison::Less) if self.memory.is_never_less(operands[0], operands[1]) => {
+                    self.memory.truth[target] = Truth::of(0, len);
                 }
                 Code::Test(comparison) => self.compare(comparison, instruction),
                 Code::Node(Op::Select) => self.select(instruction),

@@ -3,6 +3,7 @@
 use super::plan::ScalarCode;
 use crate::block::{Arg, Block};
 use crate::ir::Op;
+use std::ops::{Deref, DerefMut};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Operand {
@@ -40,17 +41,43 @@ impl Truth {
     }
 }
 
+#[derive(Default)]
+pub struct Register {
+    /// Boxed, so that a result moves to its register by an exchange of pointers.
+    block: Box<Block>,
+    /// Whether it is known that no lane is negative, which settles a guard such as `S < 0`. A write clears it.
+    pub has_no_sign: bool,
+}
+
+impl Deref for Register {
+    type Target = Block;
+    #[inline(always)]
+    fn deref(&self) -> &Block {
+        &self.block
+    }
+}
+
+impl DerefMut for Register {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Block {
+        self.has_no_sign = false;
+        &mut self.block
+    }
+}
+
 pub struct Memory {
     pub scalars: Vec<f64>,
-    /// Boxed, so that a result moves to its register by an exchange of pointers.
-    #[allow(clippy::vec_box)]
-    pub registers: Vec<Box<Block>>,
+    pub registers: Vec<Register>,
     pub truth: Vec<Truth>,
 }
 
 impl Memory {
     pub fn new(scalars: Vec<f64>, registers: usize) -> Self {
-        Self { scalars, registers: vec![Box::default(); registers], truth: vec![Truth::default(); registers] }
+        Self {
+            scalars,
+            registers: std::iter::repeat_with(Register::default).take(registers).collect(),
+            truth: vec![Truth::default(); registers],
+        }
     }
 
     #[inline(always)]
@@ -79,6 +106,14 @@ impl Memory {
             _ if value => self.truth[condition.index()].any_true,
             _ => self.truth[condition.index()].any_false,
         }
+    }
+
+    /// True only if `a < b` is known, without a look at the lanes, to hold in none.
+    #[inline(always)]
+    pub fn is_never_less(&self, a: Operand, b: Operand) -> bool {
+        matches!((a, b), (Operand::Register(_) | Operand::Last(_), Operand::Scalar(_)))
+            && self.registers[a.index()].has_no_sign
+            && self.scalars[b.index()] <= 0.0
     }
 
     /// A condition's lanes, which may not have been written if they all agree.

@@ -6,15 +6,16 @@ use super::tasks::{Code, Guard, Task};
 use crate::ir::{Op, Program};
 
 /// Kept small and in one piece, since instructions compete with the registers for the cache.
-#[repr(align(64))]
+/// All that a test or an idle run reads is in its first cache line.
+#[repr(C, align(64))]
 pub struct Instruction {
-    pub code: Code,
-    pub guard: Guard<Operand>,
     pub idle: Option<Idle>,
+    pub guard: Guard<Operand>,
     target: u32,
-    count: u32,
+    pub code: Code,
     /// The first operands, filled out with unused ones.
     pub leading: [Operand; 7],
+    count: u32,
     pub details: Box<Details>,
 }
 
@@ -87,22 +88,24 @@ fn last_uses(program: &Program, varies: &[Varies], tasks: &[Task], outputs: &[us
     last
 }
 
-/// A dying register whose value a select or a check passes on, unless its condition takes the truth value given.
-fn passed_on(code: Code, operands: &[Operand]) -> Option<(usize, bool)> {
-    match (code, operands) {
-        (Code::Node(Op::Select), [_, _, Operand::Last(register)]) => Some((*register as usize, true)),
-        (Code::Node(Op::Select | Op::Require), [_, Operand::Last(register), ..]) => {
-            Some((*register as usize, false))
-        }
+/// The dying registers whose values a select or a check may pass on, each with the truth value that prevents it.
+fn passed_on(code: Code, operands: &[Operand]) -> impl Iterator<Item = (usize, bool)> {
+    let branches: &[(usize, bool)] = match code {
+        Code::Node(Op::Select) => &[(2, true), (1, false)],
+        Code::Node(Op::Require) => &[(1, false)],
+        _ => &[],
+    };
+    branches.iter().filter_map(|&(position, unless)| match operands[position] {
+        Operand::Last(register) => Some((register as usize, unless)),
         _ => None,
-    }
+    })
 }
 
 fn mark_idle_runs(program: &Program, body: &mut [Instruction]) {
     let mut next: Option<Idle> = None;
     for instruction in body.iter_mut().rev() {
         let in_place =
-            passed_on(instruction.code, instruction.operands()).filter(|pair| pair.0 == instruction.target());
+            passed_on(instruction.code, instruction.operands()).find(|pair| pair.0 == instruction.target());
         let condition = match instruction.leading[0] {
             Operand::Last(register) => Operand::Register(register),
             other => other,
@@ -140,6 +143,8 @@ pub fn allocate(
     for (register, &node) in inputs.iter().enumerate() {
         places[node] = Operand::Register(register as u32);
     }
+    let is_input =
+        |node: usize| program.nodes().get(node).is_some_and(|node| matches!(node.op, Op::Input(_)));
     let (mut count, mut free, mut instructions) = (inputs.len(), Vec::new(), Vec::new());
     for (position, (task, dying)) in tasks.into_iter().zip(dying).enumerate() {
         let operand = |node: &Option<usize>| match node.map(|node| (places[node], last[node])) {
@@ -152,7 +157,9 @@ pub fn allocate(
         // Results are written to a spare block, so a target may be one of its own operands.
         free.extend(dying.iter().filter(|&&node| node != task.node).map(|&node| places[node].index()));
         // A select or a check that takes over the register of its usual value need not move it.
-        let usual = passed_on(task.code, &operands);
+        // That is the second branch, unless it merely keeps an input as it was.
+        let keeps_input = task.operands.get(2).is_some_and(|&node| node.is_some_and(is_input));
+        let usual = passed_on(task.code, &operands).take(1 + usize::from(keeps_input)).last();
         if let Some(at) = usual.and_then(|(register, _)| free.iter().rposition(|&other| other == register)) {
             let top = free.len() - 1;
             free.swap(at, top);

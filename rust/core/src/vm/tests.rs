@@ -41,7 +41,7 @@ impl Writer {
     }
 
     fn statement(&mut self, depth: usize) {
-        const KINDS: [(&str, usize); 26] = [
+        const KINDS: [(&str, usize); 27] = [
             ("add", 2),
             ("add", 2),
             ("add", 2),
@@ -63,6 +63,7 @@ impl Writer {
             ("pow", 2),
             ("floor", 1),
             ("isnan", 1),
+            ("is_count", 1),
             ("and", 2),
             ("require", 3),
             ("draw_normal", 0),

@@ -1,7 +1,8 @@
 //! The Runge-Kutta pair of orders 5 and 4 of Dormand and Prince (1980), with all lanes in step.
 
+use super::packing::Exchanges;
 use super::{Piece, Tolerances, shortest_step};
-use crate::block::{Arg, Block, LANES, map, padded, whole_chunks};
+use crate::block::{Arg, Block, LANES, map, whole_chunks};
 use crate::error::Result;
 use crate::math::{ROUND, select};
 use crate::model::Variable;
@@ -40,6 +41,7 @@ pub struct Stages {
     /// 1 in the lanes whose attempt is kept.
     accepted: Block,
     is_read: Vec<bool>,
+    exchanges: Exchanges,
 }
 
 /// The weighted sum of one lane's slopes. With constant `weights`, those that are 0 cost nothing.
@@ -128,8 +130,7 @@ impl Stages {
 impl Piece<'_, '_, '_> {
     /// Takes each lane to the end of the piece, or marks it as stiff and leaves it where it got to.
     pub(super) fn solve_explicitly(&mut self, stages: &mut Stages) -> Result<()> {
-        let (states, live, len, span) =
-            (self.states(), self.block.count, padded(self.block.count), self.span);
+        let (states, live, span) = (self.states(), self.block.count, self.span);
         stages
             .slopes
             .iter_mut()
@@ -145,7 +146,15 @@ impl Piece<'_, '_, '_> {
         stages.time = *self.elapsed;
         self.derivatives(&stages.time, None, &mut stages.slopes[0])?;
         let (mut evidence, mut forced) = ([0u8; LANES], [0u8; LANES]);
+        stages.exchanges.clear();
         for attempt in 1.. {
+            // Lanes are in their own places by the time that any is judged.
+            if attempt <= PATIENCE {
+                self.pack(&mut stages.slopes[0], &mut stages.exchanges);
+            } else {
+                self.unpack(&mut stages.slopes[0], &mut stages.exchanges);
+            }
+            let len = self.len();
             let (step, wanted, elapsed, stiff) =
                 (&mut stages.step, &*self.step, &*self.elapsed, &*self.stiff);
             let open = vectorized! {
@@ -196,11 +205,12 @@ impl Piece<'_, '_, '_> {
             }
             self.accept_or_shrink(stages);
         }
+        self.unpack(&mut stages.slopes[0], &mut stages.exchanges);
         Ok(())
     }
 
     fn measure_error(&self, stages: &mut Stages) {
-        let (len, tolerances) = (padded(self.block.count), self.tolerances);
+        let (len, tolerances) = (self.len(), self.tolerances);
         let Stages { slopes, points, step, error, .. } = stages;
         Arg::Shared(0.0).write(len, error);
         for (state, (old, new)) in self.block.block(0).iter().zip(&points[1]).enumerate() {
@@ -218,7 +228,7 @@ impl Piece<'_, '_, '_> {
     }
 
     fn accept_or_shrink(&mut self, stages: &mut Stages) {
-        let (len, span) = (padded(self.block.count).min(LANES), self.span);
+        let (len, span) = (whole_chunks(self.len()), self.span);
         let Stages { slopes: [first, .., last], points, step, error, accepted, .. } = stages;
         let (elapsed, wanted, states) = (&mut *self.elapsed, &mut *self.step, self.block.block_mut(0));
         vectorized! {

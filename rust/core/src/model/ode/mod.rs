@@ -5,6 +5,7 @@
 
 mod explicit;
 mod implicit;
+mod packing;
 
 use super::clocked::{Clocked, Clocks};
 use super::gillespie::abandon;
@@ -66,11 +67,16 @@ impl Piece<'_, '_, '_> {
         self.field.run.model.states
     }
 
+    /// The lanes to work on, in whole chunks.
+    fn len(&self) -> usize {
+        padded(self.field.call.count)
+    }
+
     /// The derivatives at a trial point or, given None, at the block's own states.
     fn derivatives(&mut self, elapsed: &Block, trial: Option<&[Block]>, out: &mut [Block]) -> Result<()> {
         self.field.evaluate(self.block, elapsed, trial)?;
         for (state, out) in out.iter_mut().enumerate() {
-            self.field.evaluator.output(0, state).write(padded(self.block.count), out);
+            self.field.evaluator.output(0, state).write(self.len(), out);
         }
         Ok(())
     }
