@@ -318,19 +318,25 @@ def assert_interruptible(call, after=0.15, within=3.0):
     """Send SIGINT once `call()`, which must be long, has used `after` processor seconds. It must raise
     KeyboardInterrupt `within` as many more. Returns the exception. Warm up first whatever loads slowly."""
     __tracebackhide__ = True
-    start, over = time.process_time(), threading.Event()
+    start, over, pressed = time.process_time(), threading.Event(), threading.Event()
 
     def press():
         while not over.wait(0.01):
-            if time.process_time() - start > after:
+            if time.process_time() - start > after and not pressed.is_set():
+                pressed.set()
                 signal.raise_signal(signal.SIGINT)
-                return
+
+    def press_again(dropped):
+        # Python drops an exception that lands in a finaliser, or in hypothesis's hook on the collector.
+        if dropped.exc_type is KeyboardInterrupt:
+            pressed.clear()
 
     def hear(*_):
         if not over.is_set():
             raise KeyboardInterrupt
 
     previous, finger = signal.signal(signal.SIGINT, hear), threading.Thread(target=press)
+    usual_hook, sys.unraisablehook = sys.unraisablehook, press_again
     try:
         with pytest.raises(KeyboardInterrupt) as caught, time_limit(after + within):  # noqa: PT012
             finger.start()
@@ -341,6 +347,7 @@ def assert_interruptible(call, after=0.15, within=3.0):
         over.set()
         finger.join()
         signal.signal(signal.SIGINT, previous)
+        sys.unraisablehook = usual_hook
     assert time.process_time() - start < after + within, "Ctrl-C was heeded only at the end of the run"
     return caught.value
 

@@ -81,6 +81,8 @@ def test_a_dask_cluster_gives_the_local_result_even_if_a_worker_is_killed(model,
     ):
         client.victim = min(client.run(os.getpid).values())
         assert_same(pp.search(model, **SEARCH, executor=client), local)
+        # A cluster that is closed while it replaces the worker can time out.
+        client.wait_for_workers(2, timeout=120)
         assert client.victim not in client.run(os.getpid, on_error="ignore").values()
 
 

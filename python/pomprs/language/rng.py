@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pomprs.arguments import flag
 from pomprs.errors import suggest
 from pomprs.language import laws
 from pomprs.language.context import refusal
@@ -39,7 +40,7 @@ _NOT_FOR_MODELS = ("bytes", "spawn", "bit_generator")
 
 
 def _require_last_axis(name: str, axis: object) -> None:
-    if axis not in (None, 0, -1):
+    if not (axis is None or (isinstance(axis, int | np.integer) and axis in (0, -1))):
         raise refusal(f"{name} works on one vector for each particle, but axis={axis!r}.", "Leave axis= out.")
 
 
@@ -283,6 +284,7 @@ class Rng(Sampler):
     ) -> Value:
         """Items of the vector `a`, or whole numbers below the number `a`."""
         _require_last_axis("rng.choice", axis)
+        replace = flag("replace", replace)
         items, is_count = self._items("a of rng.choice", a)
         if is_count and replace and p is None:
             return self.integers(items, size=size)
