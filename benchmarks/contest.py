@@ -53,7 +53,7 @@ def build_native():
 class Driver:
     """A contender's process, which has made its first call and waits for its turns."""
 
-    def __init__(self, workload, contender, folder):
+    def __init__(self, workload, contender, folder, held=None):
         libraries = "OMP", "OPENBLAS", "MKL", "NUMBA"
         environment = os.environ | {f"{name}_NUM_THREADS": str(contender.threads) for name in libraries}
         if contender.simd:
@@ -62,7 +62,7 @@ class Driver:
         program = (
             [build_native()] if is_native else [interpreter(contender), HERE / "drivers" / contender.driver]
         )
-        held = cores()[-contender.threads :]
+        held = held or cores()[-contender.threads :]
         self.errors = tempfile.TemporaryFile("w+")  # noqa: SIM115, closed on exit
         self.process = subprocess.Popen(
             [*program, workload, folder, *contender.variant.split()],
@@ -95,9 +95,15 @@ class Driver:
 
     def take_turn(self, seconds=TURN):
         """Repeat the call for at least this long. Returns the time that each took."""
+        self.start_turn(seconds)
+        self.seconds += (taken := self.finish_turn())
+        return taken
+
+    def start_turn(self, seconds):
         print(seconds, file=self.process.stdin, flush=True)
+
+    def finish_turn(self):
         answer = self.answer()
-        self.seconds += answer["seconds"]
         self.values += answer["values"]
         return answer["seconds"]
 
@@ -110,13 +116,21 @@ class Driver:
         return self.opening | dict(seconds=statistics.median(self.seconds), runs=len(self.values), **checks)
 
 
-def race(usual, other):
-    """The other's record, with the median of the usual form's calls before, between and after its turns."""
-    beside, turns = usual.take_turn(), 0
-    while turns < LEAST_TURNS or sum(other.seconds) < SECONDS:
+def race(usual, other, twin=None):
+    """The other's record, with the median of the usual form's calls before, between and after its turns.
+
+    A `twin` is the usual form on another core. Run at once, they show what two cores can give.
+    """
+    beside, together, turns = usual.take_turn(), [], 0
+    while turns < (LEAST_TURNS * 2 if twin else LEAST_TURNS) or sum(other.seconds) < SECONDS:
         spent = sum(other.take_turn())
         beside += usual.take_turn(max(TURN, min(spent / 2, 1)))
+        if twin:
+            twin.start_turn(TURN)
+            usual.start_turn(TURN)
+            together += usual.finish_turn() + twin.finish_turn()
         turns += 1
         if sum(other.seconds) > 5 * SECONDS:
             break
-    return other.record() | dict(beside=statistics.median(beside))
+    record = other.record() | dict(beside=statistics.median(beside))
+    return record | dict(together=statistics.median(together)) if twin else record

@@ -124,10 +124,11 @@ def forms_table(results):
             c.contender.name.removeprefix("pomprs, "),
             *c.times,
             *c.cells,
+            digits(2 * c.theirs["beside"] / c.theirs["together"]) if "together" in c.theirs else "",
         ]
         for c in comparisons(results, "form")
     ]
-    header = ["workload", "form", "usual call", "this form", "speed-up", "target"]
+    header = ["workload", "form", "usual call", "this form", "speed-up", "target", "two processes"]
     return table("Threads, snippets and narrower vectors", header, rows)
 
 

@@ -16,10 +16,11 @@ import re
 import subprocess
 import sys
 import tempfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import report
-from catalog import POMPRS, WORKLOADS
+from catalog import POMPRS, TWO_THREADS, WORKLOADS
 from contest import Driver, DriverError, cores, cpuinfo, interpreter, race
 
 HERE = Path(__file__).resolve().parent
@@ -78,8 +79,13 @@ def run_workload(name, others, folder):
                 continue
             print(f"{name}, {contender.name}", flush=True)
             try:
-                with Driver(name, contender, folder) as other:
-                    records[contender.name] = race(usual, other) | stamp
+                twin = (
+                    Driver(name, POMPRS, folder, cores()[-2:-1])
+                    if contender == TWO_THREADS
+                    else nullcontext()
+                )
+                with twin as running_twin, Driver(name, contender, folder) as other:
+                    records[contender.name] = race(usual, other, running_twin) | stamp
             except DriverError as error:
                 print(error, file=sys.stderr)
                 failed = True

@@ -26,7 +26,7 @@ def test_ratios_are_judged_against_their_targets(report):
         "dust2": record(0.1, beside=0.2),
         "hand-written kernels": record(0.05),
         "pomprs, AVX2 at most": record(4),
-        "pomprs, two threads": record(0.05),
+        "pomprs, two threads": record(0.05) | dict(together=0.125),
     }
     text = report.tables({"sir": records, "fixed-cost": {"pomprs": record(2e-4)}})
     assert "| 2.00 s | 100 ms | 20.0 | 10 |" in text
@@ -34,7 +34,7 @@ def test_ratios_are_judged_against_their_targets(report):
     assert "- sir: dust2 is 2.00 times as fast." in text
     assert "- sir: R pomp is 2.00 times as fast if pomprs is held to AVX2." in text
     assert "| 100 ms | 50.0 ms | 2.00 | 1.3, **missed** |" in text
-    assert "| two threads | 100 ms | 50.0 ms | 2.00 | 1.5 |" in text
+    assert "| two threads | 100 ms | 50.0 ms | 2.00 | 1.5 | 1.60 |" in text
     assert "| 200 µs | 100, **missed** |" in text
 
 
