@@ -37,7 +37,10 @@ def _read(content: bytes, sheet: str | int | None) -> tuple[list[Row], list[str]
                 )
             return _rows(book, sheet), []
         sheets = {name: _rows(book, name) for name in names}
-    except fastexcel.FastExcelError as error:
+    except BaseException as error:
+        # Old versions panic at some damaged sheets, with a class that cannot be imported.
+        if not isinstance(error, fastexcel.FastExcelError) and type(error).__name__ != "PanicException":
+            raise
         reason = str(error).splitlines()[0]
         raise DataError(f"it is not a workbook that can be read ({reason}). Save the sheet as CSV.") from None
     tables = [name for name, rows in sheets.items() if sum(any(map(is_value, row.cells)) for row in rows) > 1]

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from pomprs.errors import ModelError
 from pomprs.language.distribution import Distribution
@@ -35,6 +36,8 @@ class Environment(ABC):
 
     def number(self, name: str, value: object) -> Value:
         try:
+            if isinstance(value, pl.DataFrame) and not value.width:  # old polars cannot make it an array
+                raise TypeError
             return self._number(value)
         except OverflowError:
             raise ModelError(f"{self.where} gives {name} a number above 1.8e308.") from None
