@@ -1,4 +1,4 @@
-"""Threads, progress, interruption and memory: the conditions under which the core runs."""
+"""Threads, progress and interruption: the conditions under which the core runs."""
 
 from __future__ import annotations
 
@@ -12,8 +12,6 @@ from contextvars import ContextVar
 from typing import Any
 
 from pomprs.arguments import flag, whole_number
-from pomprs.memory import memory_limit as memory_limit
-from pomprs.memory import require_memory as require_memory
 
 _MOST_THREADS = 1024
 # A bar appears unasked only for work that has run this many seconds.

@@ -11,10 +11,10 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from pomprs.algorithms.averages import number_list
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.arguments import checked_options, finite_number, one_of, real_number, whole_number
 from pomprs.errors import ModelError, quoted, unknown_name
+from pomprs.memory import require_memory
 
 _BITS = 52
 

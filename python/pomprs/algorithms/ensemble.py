@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from pomprs import _core
 from pomprs.algorithms.call import Call
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.kalman import moments_table
 from pomprs.algorithms.pfilter import QUANTILES, kept_property, kept_table, read_keep
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, resolve_seed, stream_key
 from pomprs.arguments import checked_options, finite_number, whole_number
 from pomprs.errors import ModelError, NumericalError, quoted
+from pomprs.memory import require_memory
 from pomprs.model.engine import Engine
 from pomprs.model.pomp import Pomp, checked_model
 

@@ -20,7 +20,6 @@ from pomprs.algorithms.conditioning import (
     paths_table,
     unfiltered_dynamics,
 )
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.ensemble import EnsembleResult
 from pomprs.algorithms.hmm.result import HmmResult
 from pomprs.algorithms.horizon import long_count_warnings
@@ -32,6 +31,7 @@ from pomprs.algorithms.seeds import Seed, child_seed, resolve_seed, stream_key
 from pomprs.algorithms.simulate import run_paths
 from pomprs.arguments import checked_options, whole_number
 from pomprs.errors import ModelError, quoted
+from pomprs.memory import require_memory
 from pomprs.model.engine import Engine, Linked, Times
 from pomprs.model.pomp import Pomp
 from pomprs.model.tables import is_table

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from pomprs import _core
 from pomprs.algorithms.call import Call
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.result import Result
 from pomprs.arguments import checked_options, finite_number
 from pomprs.errors import ModelError, NumericalError, quoted
+from pomprs.memory import require_memory
 from pomprs.model.pomp import Pomp, checked_model
 
 if TYPE_CHECKING:

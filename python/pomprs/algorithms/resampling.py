@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from pomprs.algorithms.control import require_memory
+from pomprs.memory import require_memory
 
 
 def random_rows(available: int, wanted: int, seed: int, width: int = 0) -> NDArray[np.intp]:

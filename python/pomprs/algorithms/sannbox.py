@@ -12,11 +12,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.arguments import checked_options, finite_number, number_array, positive_number, whole_number
 from pomprs.errors import ModelError, NumericalError
+from pomprs.memory import require_memory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -21,7 +21,6 @@ from pomprs.algorithms.conditioning import (
     paths_table,
     unfiltered_dynamics,
 )
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.hmm.result import HmmResult
 from pomprs.algorithms.kalman import KalmanResult
 from pomprs.algorithms.pfilter import read_quantiles, require_filter_memory
@@ -30,6 +29,7 @@ from pomprs.algorithms.seeds import Seed, resolve_seed, stream_key
 from pomprs.algorithms.simulate import run_paths
 from pomprs.arguments import checked_options, one_of, whole_number
 from pomprs.errors import ModelError, quoted
+from pomprs.memory import require_memory
 from pomprs.model.pomp import Pomp
 
 Array = NDArray[np.float64]

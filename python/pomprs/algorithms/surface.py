@@ -10,11 +10,11 @@ import numpy as np
 
 from pomprs import _core
 from pomprs.algorithms.call import Call
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.loess import Floats
 from pomprs.algorithms.pfilter import require_filter_memory
 from pomprs.algorithms.seeds import stream_key
 from pomprs.errors import ModelError, NumericalError, quoted
+from pomprs.memory import require_memory
 from pomprs.model.faults import exact
 from pomprs.model.pomp import Pomp, checked_model
 from pomprs.model.scale import EstimationScale

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pomprs.algorithms.control import memory_limit
 from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.errors import DataError, quoted, warn
+from pomprs.memory import memory_limit
 from pomprs.workflow.archive import container
 from pomprs.workflow.archive.fingerprint import fingerprint
 

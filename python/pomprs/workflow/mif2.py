@@ -12,7 +12,7 @@ import polars as pl
 
 from pomprs.algorithms.call import Call
 from pomprs.algorithms.collapse import collapse_warning
-from pomprs.algorithms.control import progress_bar, require_memory
+from pomprs.algorithms.control import progress_bar
 from pomprs.algorithms.loess import Floats
 from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed
@@ -20,6 +20,7 @@ from pomprs.algorithms.steps import Ivp, StepSize, step_sizes
 from pomprs.algorithms.surface import Schedule, Surface, by_element, first_from_each_line, prepared
 from pomprs.arguments import checked_options, name_list, one_of, positive_number, whole_number
 from pomprs.errors import ModelError, NumericalError, warn
+from pomprs.memory import require_memory
 from pomprs.model.pomp import Pomp
 from pomprs.workflow.checkpoint import Checkpoint, CheckpointPath
 

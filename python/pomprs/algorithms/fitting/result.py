@@ -12,7 +12,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.fitting.bands import predictive_bands
 from pomprs.algorithms.fitting.coordinates import jacobian, natural
 from pomprs.algorithms.fitting.profile import FitProfile, checked_level, profile_of
@@ -23,6 +22,7 @@ from pomprs.algorithms.result import Result
 from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.arguments import checked_options, flag, number_array, one_of, whole_number
 from pomprs.errors import ModelError, unknown_name
+from pomprs.memory import require_memory
 from pomprs.model.pomp import Pomp
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pomprs.algorithms.control import require_memory
 from pomprs.arguments import finite_number, whole_number
 from pomprs.errors import ModelError, suggest, unknown_name
+from pomprs.memory import require_memory
 
 Span = tuple[float, float] | range | Sequence[int]
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pomprs import _core
 from pomprs.algorithms.call import Array, Call
 from pomprs.algorithms.chance import random_jumps
-from pomprs.algorithms.control import memory_limit, require_memory
 from pomprs.algorithms.hmm.grid import Axis, Grid
 from pomprs.arguments import one_of
 from pomprs.errors import ModelError, quoted, unknown_name
+from pomprs.memory import memory_limit, require_memory
 from pomprs.model.compiled import Compiled
 from pomprs.model.engine import Engine
 

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from pomprs import _core
 from pomprs.algorithms.call import Array, Call
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.hmm.grid import Axis, Grid
 from pomprs.algorithms.hmm.layout import Layout, lay_out
 from pomprs.algorithms.horizon import long_count_warnings
@@ -24,6 +23,7 @@ from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.algorithms.simulate import paths_frame
 from pomprs.arguments import checked_options, one_of, whole_number
 from pomprs.errors import ModelError, NumericalError, warn
+from pomprs.memory import require_memory
 from pomprs.model.engine import Linked, Times
 from pomprs.model.pomp import Pomp
 

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from pomprs import _core
 from pomprs.algorithms.call import Call
-from pomprs.algorithms.control import require_memory
 from pomprs.algorithms.objective import objective_fields
 from pomprs.algorithms.seeds import Seed, resolve_seed
 from pomprs.algorithms.summaries.objective import SimulatedObjective
@@ -34,6 +33,7 @@ from pomprs.algorithms.summaries.simulations import (
 )
 from pomprs.arguments import checked_options, flag, positive_number, whole_number
 from pomprs.errors import DataError, ModelError, NumericalError, quoted
+from pomprs.memory import require_memory
 from pomprs.model.engine import Times
 from pomprs.model.pomp import Pomp
 

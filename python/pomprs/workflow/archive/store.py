@@ -8,9 +8,9 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-from pomprs.algorithms.control import memory_limit
 from pomprs.arguments import checked_options, positive_number
 from pomprs.errors import DataError
+from pomprs.memory import memory_limit
 from pomprs.workflow.archive import container
 from pomprs.workflow.archive.callbacks import Offer
 from pomprs.workflow.archive.container import MAX_BYTES, FilePath

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from pomprs.algorithms.call import Call
-from pomprs.algorithms.control import require_memory
 from pomprs.arguments import whole_number
 from pomprs.errors import ModelError, warn
+from pomprs.memory import require_memory
 from pomprs.workflow.chains.plan import ChainState, Plan, Stretch, advance
 from pomprs.workflow.chains.proposals import Proposal, RandomWalk
 from pomprs.workflow.chains.result import ChainResult
